@@ -1,0 +1,9 @@
+"""Plugin-based benchmarks for image transforms.
+
+The public names are listed in ``__init__.pyi``. Each loads on first use, so that commands
+start quickly.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,5 @@
+"""Entry point for ``python -m benchkit``."""
+
+from benchkit.cli.app import main
+
+main()

@@ -1,0 +1,246 @@
+"""What a plugin's components must do, and what they may state besides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from benchkit.frames.bound import Frame
+    from benchkit.problem import Problem
+
+
+class Boundary:
+    """How a transform treats the border. Subclass `Extension` or `Termination`.
+
+    Attributes
+    ----------
+    kind : str
+        ``"extension"`` or ``"termination"``.
+    name : str
+        The name that it is registered under, set by the framework.
+    """
+
+    kind: str
+    name: str = ""
+
+
+class Extension(Boundary, ABC):
+    """A linear rule that continues a signal beyond its ends, for any lapped transform."""
+
+    kind = "extension"
+
+    @abstractmethod
+    def extend(self, signal: np.ndarray, width: int, block: int) -> np.ndarray:
+        """Return a 1-D `signal` with `width` more samples at each end.
+
+        Parameters
+        ----------
+        signal : ndarray of shape (length,)
+            At least `width` samples.
+        width : int
+            Samples to add at each end.
+        block : int
+            The transform's block size, for rules that depend on it.
+        """
+
+
+class Termination(Boundary):
+    """A request that a lattice transform end its atoms at the border."""
+
+    kind = "termination"
+
+
+class Transform(ABC):
+    """A linear map from an image to one array of real or complex coefficients.
+
+    Only `forward` and `adjoint` are required; the framework works out the rest. It takes a
+    shallow copy of the object for each image size, sets `shape`, `dtype` and `boundary` on it,
+    and calls `setup`. Keep ``__init__`` light: heavy work and imports belong in `setup`.
+
+    `forward`, `adjoint`, `inverse` and `inverse_adjoint` get C-contiguous arrays, which they
+    must not change. Each may take a keyword ``out``, a C-contiguous array to fill and return,
+    which saves the iterative solvers an allocation.
+
+    Attributes
+    ----------
+    multiple : int or (int, int)
+        The framework pads the sides to a multiple of this.
+    min_side : int or (int, int)
+        The smallest side, before padding, that these parameters allow.
+    boundaries : tuple of str
+        Names of the boundaries that it takes, the default first. ``"extension"`` stands for
+        every `Extension`. Empty if it has no use for one.
+    block_size : int or None
+        Side of its blocks, for penalties on block boundaries.
+    bounds : (float, float) or None
+        Frame bounds ``A, B`` with ``A |x|^2 <= |forward(x)|^2 <= B |x|^2``, if known.
+    reals_per_coefficient : int or None
+        Real numbers that a coefficient stands for: 2 if complex, but 1 if each complex
+        coefficient is stored beside its conjugate.
+    shape : (int, int)
+        The padded shape of the images that it gets. Set by the framework.
+    dtype : numpy.dtype
+        float64 or float32. Set by the framework.
+    boundary : Boundary or None
+        Set by the framework.
+    """
+
+    multiple: int | tuple[int, int] = 1
+    min_side: int | tuple[int, int] = 1
+    boundaries: tuple[str, ...] = ()
+    block_size: int | None = None
+    bounds: tuple[float, float] | None = None
+    reals_per_coefficient: int | None = None
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    boundary: Boundary | None
+
+    def setup(self) -> None:  # noqa: B027
+        """Prepare for `shape`, `dtype` and `boundary`, or raise `benchkit.Unsupported`."""
+
+    @abstractmethod
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """Return the coefficients of an image."""
+
+    @abstractmethod
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the real image ``F* c`` for which ``<x, F* c> = Re <F x, c>`` for every x."""
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        """Apply an exact left inverse. Without one, the framework uses least squares."""
+        raise NotImplementedError
+
+    def inverse_adjoint(self, image: np.ndarray) -> np.ndarray:
+        """Apply the adjoint of `inverse`. Without it, synthesis solvers use least squares."""
+        raise NotImplementedError
+
+    def bands(self) -> np.ndarray | None:
+        """Return each coefficient's band number, from 0, broadcastable to the coefficients."""
+        return None
+
+    def lowpass(self) -> Any:
+        """Return the lowpass coefficients, as a NumPy index or a broadcastable boolean mask."""
+        return None
+
+    def noise_gains(self) -> np.ndarray | None:
+        """Return, for each of `bands`, its root mean square under white noise of variance 1."""
+        return None
+
+
+class Degradation(ABC):
+    """A linear measurement of an image. The framework adds the noise.
+
+    Like a `Transform`, it is copied for each image and given `shape` and `dtype`, and
+    `forward` and `adjoint` may take ``out``. Measurements are real.
+
+    Attributes
+    ----------
+    sigma : float
+        Standard deviation of the Gaussian noise, in 8-bit grey levels.
+    mask : ndarray of bool or None
+        Set this if `forward` only zeroes the pixels where the mask is false.
+    orthonormal_rows : bool
+        True if ``forward(adjoint(y)) == y`` for every measurement y.
+    norm : float or None
+        An upper bound on the operator norm, if known.
+    """
+
+    sigma: float = 0.0
+    mask: np.ndarray | None = None
+    orthonormal_rows: bool = False
+    norm: float | None = None
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+
+    def setup(self, rng: np.random.Generator) -> None:  # noqa: B027
+        """Prepare for `shape` and `dtype`, drawing every random choice from `rng`."""
+
+    @abstractmethod
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """Return the noiseless measurements of an image."""
+
+    @abstractmethod
+    def adjoint(self, measurements: np.ndarray) -> np.ndarray:
+        """Apply the exact adjoint of `forward`."""
+
+    def estimate(self, measurements: np.ndarray) -> np.ndarray:
+        """Return a cheap first estimate of the image, from which solvers start."""
+        return self.adjoint(measurements)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver found.
+
+    Attributes
+    ----------
+    image : ndarray
+        The restored image.
+    iterations : int
+        Passes that it took.
+    converged : bool
+        False if it stopped at its cap.
+    """
+
+    image: np.ndarray
+    iterations: int = 1
+    converged: bool = True
+
+
+class Solver(ABC):
+    """Restores an image from its measurements, with any frame."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, frame: Frame) -> Solution | np.ndarray:
+        """Return an image of ``frame.shape``, or raise `benchkit.Unsupported` with a reason."""
+
+
+class Metric(ABC):
+    """Scores a restored image against the clean one."""
+
+    @abstractmethod
+    def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
+        """Return the score of two 2-D images of one shape, whose peak is 1."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Named images.
+
+    Attributes
+    ----------
+    images : mapping
+        From a name to a file, an array, or a function that returns an array.
+    credit : str
+        Who made the images, and on what terms they may be used.
+    """
+
+    images: Mapping[str, Path | np.ndarray | Callable[[], np.ndarray]]
+    credit: str = ""
+
+
+@dataclass(frozen=True)
+class Design:
+    """The outcome of ``benchkit design``.
+
+    Attributes
+    ----------
+    summary : str
+        Lines to print, with the figures reached.
+    data : mapping
+        What ``--out`` saves as JSON.
+    filename : str or None
+        Where to save it without ``--out``; None to print only.
+    """
+
+    summary: str
+    data: Mapping[str, Any]
+    filename: str | None = None

@@ -1,0 +1,152 @@
+"""Explicit 64-byte vectors for kernels that must keep many sums in registers.
+
+numba's own vectoriser does not block short matrix products over registers. A vector here holds
+8 float64 or 16 float32 values, and LLVM splits it on processors with narrower registers. Arrays
+are C-contiguous and indexed as if flat; nothing checks bounds. Vectors take ``+``, ``-``, ``*``.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+VECTOR_BYTES = 64
+
+
+class Vector(types.Type):
+    """The numba type of a vector of one floating-point type."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    vector = context.get_value_type(Vector(array.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _indices(values: Any) -> Any:
+    values = list(values)
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), values)
+
+
+@intrinsic
+def lanes(typing: Any, array: Any) -> Any:
+    """Return how many of an array's elements fill a vector, as a compile-time constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.intp, Vector(array.dtype).lanes)
+
+    return types.intp(array), emit
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Return the vector that starts at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector from a flat index on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, index, Vector(array.dtype)), emit
+
+
+@intrinsic
+def splat(typing: Any, array: Any, index: Any) -> Any:
+    """Return a vector that holds the element at a flat index in every lane."""
+    result = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(result)
+        address = _address(context, builder, signature, arguments)
+        value = builder.load(builder.bitcast(address, vector.element.as_pointer()))
+        first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _indices([0] * result.lanes))
+
+    return result(array, index), emit
+
+
+@intrinsic
+def zero(typing: Any, array: Any) -> Any:
+    """Return a vector of zeros of an array's type."""
+    result = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_value_type(result)(None)
+
+    return result(array), emit
+
+
+@intrinsic
+def fma(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    """Return ``left * right + addend``, fused where the processor can."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(left)
+        name = f"llvm.fmuladd.v{left.lanes}f{left.dtype.bitwidth}"
+        function_type = ir.FunctionType(vector, [vector] * 3)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, function_type, name), arguments
+        )
+
+    return left(left, left, left), emit
+
+
+def shuffler(pattern: Callable[[int, int], int]) -> Any:
+    """Make ``shuffle(a, b)``, whose lane i is lane ``pattern(i, lanes)`` of a followed by b."""
+
+    @intrinsic
+    def shuffle(typing: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            picks = _indices(pattern(lane, first.lanes) for lane in range(first.lanes))
+            return builder.shuffle_vector(*arguments, picks)
+
+        return first(first, first), emit
+
+    return shuffle
+
+
+def _overload_operator(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments)
+
+        return left(left, left), emit
+
+    @overload(operation, strict=False)
+    def on_vectors(left: Any, right: Any) -> Any:
+        if isinstance(left, Vector) and left == right:
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_overload_operator(operator.add, "fadd")
+_overload_operator(operator.sub, "fsub")
+_overload_operator(operator.mul, "fmul")

@@ -1,0 +1,194 @@
+"""A factory's parameters, read from its signature, and the values that they allow."""
+
+from __future__ import annotations
+
+import importlib.util
+import inspect
+import math
+import types
+import typing
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from benchkit.errors import InputError, suggest
+
+REQUIRED = inspect.Parameter.empty
+Factory = TypeVar("Factory", bound=Callable[..., Any])
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_EXPECTED = {int: "a whole number", float: "a finite number", bool: "true or false"}
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a numeric parameter allows: ``Annotated[int, Range(4, 64)]``.
+
+    Attributes
+    ----------
+    low, high : float or None
+        The limits, which are allowed unless `open_low` or `open_high` is set.
+    multiple_of : int or None
+        For instance 2, for an even number.
+    tune : (float, float) or None
+        The interval that ``name=tune`` searches.
+    """
+
+    low: float | None = None
+    high: float | None = None
+    _: KW_ONLY
+    open_low: bool = False
+    open_high: bool = False
+    multiple_of: int | None = None
+    tune: tuple[float, float] | None = None
+
+    def __contains__(self, value: float) -> bool:
+        too_low = self.low is not None and (
+            value < self.low or (self.open_low and value == self.low)
+        )
+        too_high = self.high is not None and (
+            value > self.high or (self.open_high and value == self.high)
+        )
+        return not (too_low or too_high or (self.multiple_of and value % self.multiple_of))
+
+    def __str__(self) -> str:
+        limits = []
+        if self.multiple_of:
+            limits.append("even" if self.multiple_of == 2 else f"a multiple of {self.multiple_of}")
+        if self.low is not None:
+            limits.append(f"{'above' if self.open_low else 'at least'} {self.low:g}")
+        if self.high is not None:
+            limits.append(f"{'below' if self.open_high else 'at most'} {self.high:g}")
+        return ", ".join(limits)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a factory."""
+
+    name: str
+    default: Any
+    kinds: tuple[type, ...]
+    choices: tuple[Any, ...] = ()
+    limits: Range | None = None
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        words = [format_value(choice) for choice in self.choices]
+        for kind in self.kinds:
+            numeric = kind in (int, float) and self.limits is not None and str(self.limits)
+            noun = "a file" if kind is Path else _EXPECTED.get(kind, "text")
+            words.append(f"{noun} ({self.limits})" if numeric else noun)
+        return " or ".join(words)
+
+    def parse(self, text: str, base: Path | None = None) -> Any:
+        """Return the value that `text` spells, with a file taken relative to `base`."""
+        if self.default is None and text.lower() == "none":
+            return None
+        for choice in self.choices:
+            if text == format_value(choice):
+                return choice
+        for kind in self.kinds:
+            try:
+                value = _convert(text, kind, base)
+            except (ValueError, KeyError, OverflowError):
+                continue
+            if kind is Path and not value.is_file():
+                raise InputError(f"{self.name}={text}: no such file")
+            if kind not in (int, float) or self.limits is None or value in self.limits:
+                return value
+        if self.choices and not self.kinds:
+            hint = suggest(text, map(format_value, self.choices))
+            raise InputError(f"{self.name}={text} is not allowed; {hint}")
+        example = (
+            "" if self.default in (REQUIRED, None) else f", such as {format_value(self.default)}"
+        )
+        raise InputError(f"{self.name}={text} is not allowed; use {self.allowed}{example}")
+
+
+def _convert(text: str, kind: type, base: Path | None) -> Any:
+    if kind is bool:
+        return _BOOLEANS[text.lower()]
+    if kind is Path:
+        return ((base or Path()) / Path(text).expanduser()).absolute()
+    if kind is str:
+        return text
+    number = float(text)
+    if not math.isfinite(number) or (kind is int and not number.is_integer()):
+        raise ValueError(text)
+    return int(text) if kind is int and text.isdigit() else kind(number + 0.0)
+
+
+def format_value(value: Any) -> str:
+    """Spell a value so that `Parameter.parse` reads it back exactly."""
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def parameters_of(factory: Callable[..., Any]) -> dict[str, Parameter]:
+    """Return the parameters that a spec can set, in the order of the signature."""
+    try:
+        signature = inspect.signature(factory, eval_str=True)
+    except (NameError, AttributeError):  # An annotation imported for type checkers only.
+        signature = inspect.signature(factory)
+    return {
+        name: _describe(found)
+        for name, found in signature.parameters.items()
+        if found.kind in (found.POSITIONAL_OR_KEYWORD, found.KEYWORD_ONLY)
+    }
+
+
+def _describe(found: inspect.Parameter) -> Parameter:
+    kinds: list[type] = []
+    choices: list[Any] = []
+    limits = None
+    pending = [found.annotation]
+    while pending:
+        annotation = pending.pop(0)
+        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+        if origin is Annotated:
+            limits = next((extra for extra in arguments if isinstance(extra, Range)), limits)
+            pending.append(arguments[0])
+        elif origin in (typing.Union, types.UnionType):
+            pending.extend(arguments)
+        elif origin is Literal:
+            choices.extend(arguments)
+        elif annotation in (int, float, bool, str, Path):
+            kinds.append(annotation)
+    if not kinds and not choices:
+        by_default: dict[type, list[type]] = {
+            bool: [bool],
+            int: [int, float],
+            float: [float],
+            str: [str],
+        }
+        kinds = by_default.get(type(found.default), [int, float, str])
+    return Parameter(found.name, found.default, tuple(kinds), tuple(choices), limits)
+
+
+def requires(module: str, install: str | None = None) -> Callable[[Factory], Factory]:
+    """Mark a factory as needing an optional package, so that users are told what to install.
+
+    Parameters
+    ----------
+    module : str
+        The name that is imported.
+    install : str, optional
+        What to give ``pip install``, if not `module`.
+    """
+
+    def mark(factory: Factory) -> Factory:
+        factory.benchkit_requires = (module, install or module)  # type: ignore[attr-defined]
+        return factory
+
+    return mark
+
+
+def missing_requirement(factory: Callable[..., Any]) -> str | None:
+    """Return what to install before a factory can be used, if anything."""
+    module, install = getattr(factory, "benchkit_requires", (None, None))
+    if module is None or importlib.util.find_spec(module) is not None:
+        return None
+    return f"needs the {module} package: pip install {install}"

@@ -1,0 +1,130 @@
+"""What a solver is given: measurements, posed on the frame's canvas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from benchkit.contracts import Solution, Solver
+from benchkit.frames.bound import Frame
+from benchkit.frames.padding import Padding
+from benchkit.observation import GREY_LEVELS, Observation
+from benchkit.operators import Operator, checked_input, template
+
+Monitor = Callable[[int, Callable[[], np.ndarray]], None]
+
+
+class Problem:
+    """Find x from ``observed = operator.forward(x) + noise``.
+
+    x has the frame's shape. Where that is larger than the image, the margin is unobserved, and
+    the framework crops it from the solution.
+
+    Attributes
+    ----------
+    shape, image_shape : (int, int)
+        The shape of x, and of the image in its upper left corner.
+    observed : ndarray
+        The measurements, read-only. With a `mask`, they have the shape of x.
+    operator : Operator
+        Has ``forward(x, out=None)``, ``adjoint(y, out=None)`` and ``norm``.
+    mask : ndarray of bool or None
+        Which pixels of x are observed, if the operator only drops pixels.
+    is_complete : bool
+        True if every pixel of the image is observed directly, as in denoising.
+    orthonormal_rows : bool
+        True if ``operator.forward(operator.adjoint(y)) == y`` for every measurement y.
+    count : int
+        The number of measurements.
+    noise_std : float
+        Standard deviation of the noise, on the image's scale of 0 to 1.
+    noise_norm : float or None
+        Norm of the noise that was drawn, which some papers assume known.
+    """
+
+    def __init__(
+        self, observation: Observation, shape: tuple[int, int], monitor: Monitor | None = None
+    ) -> None:
+        degradation = observation.degradation
+        self._observation, self._monitor = observation, monitor
+        self._padding = padding = Padding(degradation.shape, shape)
+        self.shape, self.image_shape = shape, degradation.shape
+        self.observed, self.operator = observation.measurements, observation.operator
+        self.noise_std, self.noise_norm = degradation.sigma / GREY_LEVELS, observation.noise_norm
+        mask = degradation.mask
+        self.count = self.observed.size if mask is None else int(np.count_nonzero(mask))
+        self.is_complete = mask is not None and self.count == mask.size
+        self.orthonormal_rows = mask is not None or degradation.orthonormal_rows
+        self.mask = None if mask is None else _read_only(padding.embed(np.asarray(mask, bool)))
+        if padding.is_needed and mask is not None:
+            self.observed = _read_only(padding.embed(self.observed))
+            self.operator = _masking(self.mask, self.observed.dtype)
+        elif padding.is_needed:
+            self.operator = _after_crop(self.operator, padding, self.observed.dtype)
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The degradation's first estimate of x, mirrored into the margin. Read-only."""
+        estimate = self._observation.degradation.estimate(self._observation.measurements)
+        estimate = checked_input(
+            estimate, self.image_shape, self.observed.dtype, "a first estimate"
+        )
+        return _read_only(self._padding.mirror(estimate) if self._padding.is_needed else estimate)
+
+    def report(self, iteration: int, image: np.ndarray | Callable[[], np.ndarray]) -> None:
+        """Offer the estimate after a pass (counted from 1) for the convergence curve.
+
+        Few passes are scored, and the clock stops meanwhile. If the image is not at hand, pass
+        a function that makes it.
+        """
+        if self._monitor is not None:
+            self._monitor(
+                iteration, lambda: self._padding.crop(image() if callable(image) else image)
+            )
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _masking(mask: np.ndarray | None, dtype: np.dtype) -> Operator:
+    assert mask is not None
+
+    def apply(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return np.multiply(image, mask, out=out)
+
+    return Operator(apply, apply, template(mask.shape, dtype), 1.0)
+
+
+def _after_crop(operator: Operator, padding: Padding, dtype: np.dtype) -> Operator:
+    scratch = np.empty(padding.shape, dtype)
+
+    def forward(canvas: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        scratch[...] = padding.crop(canvas)
+        return operator.forward(scratch, out)
+
+    def adjoint(measurements: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return padding.embed(operator.adjoint(measurements, scratch), out)
+
+    return Operator(forward, adjoint, template(padding.canvas, dtype), operator.norm)
+
+
+def run_solver(solver: Solver, problem: Problem, frame: Frame) -> Solution:
+    """Solve on the frame's canvas, check what comes back, and crop it to the image."""
+    found = solver.solve(problem, frame.canvas)
+    solution = found if isinstance(found, Solution) else Solution(found)
+    image = solution.image
+    if not isinstance(image, np.ndarray) or image.dtype.kind != "f":
+        kind = getattr(image, "dtype", type(image).__name__)
+        raise TypeError(f"the solver returned {kind}, not a real floating-point image")
+    if image.shape != problem.shape:
+        raise ValueError(f"the solver returned shape {image.shape}, not {problem.shape}")
+    image = image[: problem.image_shape[0], : problem.image_shape[1]]
+    if not np.isfinite(image).all():
+        raise FloatingPointError("the restored image holds NaN or infinity")
+    return replace(solution, image=image)

@@ -1,0 +1,185 @@
+"""What is plugged in: installed plugins, plugin files and objects defined on the spot."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import hashlib
+import re
+import sys
+import types
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from benchkit import hookspecs
+from benchkit.errors import InputError, Notice, one_line, suggest
+from benchkit.parameters import missing_requirement
+from benchkit.specs import Component, Grid, split_spec
+
+
+@dataclass(frozen=True)
+class Registration:
+    """A factory, and the plugin that offers it: a module, or None if defined on the spot."""
+
+    factory: Callable[..., Any]
+    plugin: str
+    module: types.ModuleType | None = None
+
+
+class Registry:
+    """Every component that can be named.
+
+    Each plugin is loaded alone, so that a broken one costs only its own components.
+
+    Parameters
+    ----------
+    plugin_files : iterable of path
+        Python files to load beside the installed plugins.
+
+    Attributes
+    ----------
+    broken : dict
+        The error of each plugin that failed to load.
+    """
+
+    def __init__(self, plugin_files: Iterable[str | Path] | str | Path = ()) -> None:
+        if isinstance(plugin_files, str | Path):
+            plugin_files = [plugin_files]
+        self.plugin_files = list(dict.fromkeys(map(_existing_file, plugin_files)))
+        self.broken: dict[str, str] = {}
+        self._offers: dict[str, dict[str, list[Registration]]] = {k: {} for k in hookspecs.HOOKS}
+        self._manager = pluggy.PluginManager("benchkit")
+        self._manager.add_hookspecs(hookspecs)
+        for point in _installed_plugins():
+            self._load(point.value, point.load)
+        loaded = {getattr(plugin, "__file__", None) for plugin in self._manager.get_plugins()}
+        for path in self.plugin_files:
+            if str(path) not in loaded:
+                self._load(str(path), functools.partial(_import_file, path))
+
+    def _load(self, name: str, importer: Callable[[], Any]) -> None:
+        plugin = None
+        try:
+            plugin = importer()
+            self._manager.register(plugin, name)
+            offered = self._ask(plugin)
+        except (Exception, SystemExit) as error:
+            if plugin is not None and self._manager.get_plugin(name) is plugin:
+                self._manager.unregister(plugin)
+            self.broken[name] = one_line(error)
+            message = f"plugin {name} failed to load: {self.broken[name]}"
+            warnings.warn(message, Notice, stacklevel=2)
+            return
+        module = plugin if isinstance(plugin, types.ModuleType) else sys.modules[plugin.__module__]
+        for kind, key, factory in offered:
+            self._offers[kind].setdefault(key, []).append(Registration(factory, name, module))
+
+    def _ask(self, plugin: Any) -> list[tuple[str, str, Callable[..., Any]]]:
+        kinds = {hook: kind for kind, hook in hookspecs.HOOKS.items()}
+        others = self._manager.get_plugins() - {plugin}
+        offered = []
+        for hook in [caller.name for caller in self._manager.get_hookcallers(plugin) or ()]:
+            if hook not in kinds:
+                raise InputError(f"unknown hook '{hook}'; {suggest(hook, kinds)}")
+            for factories in self._manager.subset_hook_caller(hook, others)():
+                if not hasattr(factories, "items") or not all(map(callable, factories.values())):
+                    raise InputError(f"{hook} must return {{name: factory}}")
+                offered += [(kinds[hook], key, factory) for key, factory in factories.items()]
+        for _, key, _ in offered:
+            if not isinstance(key, str) or not key or ":" in key or key != key.strip():
+                raise InputError(f"{key!r} cannot be a name: use text without a colon")
+        if not offered:
+            raise InputError("it offers nothing; is its hook marked with @benchkit.hookimpl?")
+        return offered
+
+    def names(self, kind: str) -> list[str]:
+        """Return the names of one kind of component, sorted."""
+        return sorted(self._offers[kind])
+
+    def find(self, kind: str, name: str) -> Registration:
+        """Return what a name stands for, or raise an error with a suggestion."""
+        offers = self._offers[kind].get(name, [])
+        if len(offers) > 1:
+            plugins = " and ".join(offer.plugin for offer in offers)
+            raise InputError(f"{kind} '{name}' is claimed by {plugins}; rename one")
+        if not offers:
+            broken = f" ({', '.join(self.broken)} failed to load)" if self.broken else ""
+            raise InputError(f"unknown {kind} '{name}'{broken}; {suggest(name, self.names(kind))}")
+        return offers[0]
+
+    def adopt(self, kind: str, thing: Any, name: str | None = None) -> str:
+        """Register a class, factory or ready object, and return the name that it got."""
+        factory = thing if callable(thing) else _Ready(thing)
+        for known, offers in self._offers[kind].items():
+            same = getattr(offers[0].factory, "built", offers[0].factory) is thing
+            if same and name in (None, known):
+                return known
+        default = getattr(thing, "__name__", type(thing).__name__)
+        stem = unique = re.sub(r"[:<>]", "", name or default).strip()
+        count = 1
+        while unique in self._offers[kind]:
+            count += 1
+            unique = f"{stem}-{count}"
+        self._offers[kind][unique] = [Registration(factory, "this program")]
+        return unique
+
+    def grid(self, kind: str, spec: Any, base: Path | None = None) -> Grid:
+        """Parse a spec, whose files are relative to `base`, or adopt an object."""
+        text = spec if isinstance(spec, str) else self.adopt(kind, spec)
+        return Grid(kind, text, self.find(kind, split_spec(text)[0]).factory, base)
+
+    def component(self, kind: str, spec: Any) -> Component:
+        """Return the one usable component that a spec or object stands for."""
+        if isinstance(spec, Component):
+            return spec
+        if not isinstance(spec, str):
+            factory = spec if callable(spec) else _Ready(spec)
+            name = getattr(spec, "__name__", getattr(spec, "name", "") or type(spec).__name__)
+            return Component(kind, name, name, factory)
+        grid = self.grid(kind, spec)
+        if grid.size > 1:
+            raise InputError(f"'{spec}' is a grid of {grid.size}; give one {kind} here")
+        (component,) = grid
+        if missing := missing_requirement(component.factory):
+            raise InputError(f"{kind} '{component.name}' {missing}")
+        return component
+
+
+@dataclass(frozen=True)
+class _Ready:
+    """The factory of an object that is already built."""
+
+    built: Any
+
+    def __call__(self) -> Any:
+        return copy.copy(self.built)
+
+
+@functools.cache
+def _installed_plugins() -> list[Any]:
+    return sorted(entry_points(group="benchkit"), key=lambda point: point.value)
+
+
+def _existing_file(path: str | Path) -> Path:
+    if not Path(path).is_file():
+        raise InputError(f"plugin file {path}: no such file")
+    return Path(path).resolve()
+
+
+def _import_file(path: Path) -> types.ModuleType:
+    # A private name, so that random.py shadows nothing and two mine.py can live side by side.
+    name = f"_benchkit_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    module = types.ModuleType(name)
+    module.__file__ = str(path)
+    sys.modules[name] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # For its helper modules.
+    # From source: cached bytecode misses an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), module.__dict__)
+    return module

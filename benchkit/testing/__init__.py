@@ -1,0 +1,1 @@
+"""Conformance checks and the pytest plugin."""
