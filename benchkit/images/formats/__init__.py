@@ -1,0 +1,1 @@
+"""One decoder for each file format: ``read(file, request)`` returns a `Picture`."""

@@ -1,0 +1,73 @@
+"""JPEG, BMP and the later frames of an animated PNG, by Pillow.
+
+Its decoders are called directly, since ``Image.open`` has a size limit of its own.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+
+from benchkit.images.picture import Picture
+from benchkit.images.request import Request
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
+
+_ORIENTATION_TAG = 274
+
+
+def read_jpeg(file: BinaryIO, request: Request) -> Picture:
+    """Decode a grey, colour or CMYK JPEG, and turn it upright."""
+    from PIL.JpegImagePlugin import jpeg_factory
+
+    return _decode(jpeg_factory(file), request)
+
+
+def read_bmp(file: BinaryIO, request: Request) -> Picture:
+    """Decode a BMP."""
+    from PIL.BmpImagePlugin import BmpImageFile
+
+    return _decode(BmpImageFile(file), request)
+
+
+def read_animated_png(file: BinaryIO, request: Request) -> Picture:
+    """Compose one frame of an animated PNG."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    if file.read(25)[-1] == 16:
+        raise request.refusal("only page 0 of a 16-bit animated PNG can be read at full depth")
+    file.seek(0)
+    return _decode(PngImageFile(file), request)
+
+
+def exif_orientation(block: bytes) -> object:
+    """Return the orientation in an EXIF block; None if it has none, or is damaged."""
+    if not block:
+        return None
+    from PIL.Image import Exif
+
+    exif = Exif()
+    try:
+        exif.load(block)
+        return exif.get(_ORIENTATION_TAG)
+    except Exception:  # Viewers show such a file as it is stored.
+        return None
+
+
+def _decode(image: ImageFile, request: Request) -> Picture:
+    from PIL import ImageFile as settings
+
+    request.check_size(image.height, image.width)
+    image.seek(request.choose_page(getattr(image, "n_frames", 1)))
+    request.check_size(image.height, image.width)
+    # Programs often set this for the whole process, and Pillow then fills in what is missing.
+    lenient, settings.LOAD_TRUNCATED_IMAGES = settings.LOAD_TRUNCATED_IMAGES, False
+    try:
+        image.load()
+    finally:
+        settings.LOAD_TRUNCATED_IMAGES = lenient
+    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
+    samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
+    return Picture.of(request.name, samples).upright(exif_orientation(image.info.get("exif", b"")))

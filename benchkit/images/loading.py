@@ -1,0 +1,151 @@
+"""Image files and arrays, as grey values in [0, 1]."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from benchkit.errors import InputError
+from benchkit.images.formats import netpbm, npy, pillow, png, tiff
+from benchkit.images.picture import Picture, ValueRange, notice
+from benchkit.images.request import Request
+
+Decoder = Callable[[BinaryIO, Request], Picture]
+
+FORMAT_NAMES = "PNG, TIFF, PGM/PPM, BMP, JPEG or .npy"
+_DECODERS: dict[str, tuple[tuple[bytes, ...], Decoder]] = {
+    "PNG": ((b"\x89PNG\r\n\x1a\n",), png.read),
+    "TIFF": ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), tiff.read),
+    "JPEG": ((b"\xff\xd8\xff",), pillow.read_jpeg),
+    "BMP": ((b"BM",), pillow.read_bmp),
+    ".npy": ((b"\x93NUMPY",), npy.read),
+}
+
+
+def load_image(
+    path: str | os.PathLike[str],
+    *,
+    value_range: ValueRange | None = None,
+    page: int | None = None,
+    max_megapixels: float = 100,
+) -> np.ndarray:
+    """Read an image file as grey values in [0, 1], at its full depth.
+
+    Samples are divided by the largest that the file's depth allows. Colour becomes grey with
+    MATLAB's weights, ``0.298936021293775 R + 0.587043074451121 G + 0.114020904255103 B``. The
+    EXIF orientation is applied. Alpha is ignored, with a `Notice` if it is not all opaque.
+
+    Parameters
+    ----------
+    path : path
+        A PNG, TIFF, PBM, PGM, PPM, BMP, JPEG or .npy file, known by its content.
+    value_range : (float, float), optional
+        The samples that stand for black and white. Floats outside [0, 1] and signed or 32-bit
+        integers need it, and are clipped to it. A file with a bit depth of its own takes it only
+        if it lies within that depth and holds every sample, as (0, 4095) does for 12-bit data in
+        a 16-bit file.
+    page : int, optional
+        Which page of a multi-page file, from 0. By default the first, with a `Notice`.
+    max_megapixels : float
+        A larger image is refused from its header.
+
+    Returns
+    -------
+    ndarray of float64, of shape (height, width)
+
+    Raises
+    ------
+    InputError
+        With one line that names the file and the cause.
+    """
+    return _grey(read_picture(path, page=page, max_megapixels=max_megapixels), value_range)
+
+
+def image_from_array(
+    array: Any, name: str, *, value_range: ValueRange | None = None, max_megapixels: float = 100
+) -> np.ndarray:
+    """Apply the rules of `load_image` to an array. A grey float64 one is not copied."""
+    request = Request(name, max_megapixels=max_megapixels)
+    if np.ma.is_masked(array):
+        raise request.refusal("it has masked pixels; fill them first")
+    try:
+        array = np.asarray(array)
+    except (TypeError, ValueError):
+        raise request.refusal("it is not a rectangular array of numbers") from None
+    npy.check_layout(array.shape, array.dtype, request)
+    return _grey(Picture.of(name, array), value_range)
+
+
+def read_picture(
+    path: str | os.PathLike[str], *, page: int | None = None, max_megapixels: float = 100
+) -> Picture:
+    """Decode an image file, keeping its channels and its depth."""
+    request = Request(os.fspath(path), page, max_megapixels)
+    with _open(Path(path), request) as file:
+        kind, decode = _identify(file, request)
+        try:
+            with _quiet_decoders():
+                picture = decode(file, request)
+        except InputError:
+            raise
+        except MemoryError:
+            raise request.refusal("there is not enough memory to read it") from None
+        except Exception as error:  # On a damaged file, decoders raise errors of every type.
+            detail = " ".join(str(error).split()) or type(error).__name__
+            cause = f"this {kind} file is truncated, damaged or unsupported ({detail})"
+            raise request.refusal(cause) from None
+    for text in request.notices:
+        notice(text)
+    return picture
+
+
+def _grey(picture: Picture, value_range: ValueRange | None) -> np.ndarray:
+    limits = picture.limits(value_range)
+    if not picture.is_opaque:
+        notice(f"{picture.name} has transparent pixels: its alpha channel is ignored")
+    return picture.grey(limits)
+
+
+def _open(path: Path, request: Request) -> BinaryIO:
+    try:
+        if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
+            raise request.refusal("it is a folder" if path.is_dir() else "not a regular file")
+        return path.open("rb")
+    except FileNotFoundError:
+        raise request.refusal("no such file") from None
+    except OSError as error:
+        raise request.refusal(str(error.strerror).lower()) from None
+
+
+def _identify(file: BinaryIO, request: Request) -> tuple[str, Decoder]:
+    start = file.read(64)
+    file.seek(0)
+    if netpbm.MAGIC.match(start):
+        return "PGM/PPM", netpbm.read
+    for kind, (signatures, decode) in _DECODERS.items():
+        if start.startswith(signatures):
+            return kind, decode
+    if start.startswith(b"version https://git-lfs"):
+        raise request.refusal("not an image but a Git LFS pointer; run git lfs pull")
+    raise request.refusal(f"not a {FORMAT_NAMES} image" if start else "the file is empty")
+
+
+@contextlib.contextmanager
+def _quiet_decoders() -> Iterator[None]:
+    """Drop the decoders' remarks on metadata. What matters is raised as an error."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    with warnings.catch_warnings(action="ignore"), contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, ("tifffile", "imagecodecs")):
+            logger.addFilter(drop)
+            stack.callback(logger.removeFilter, drop)
+        yield

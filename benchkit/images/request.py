@@ -1,0 +1,54 @@
+"""What is asked of a decoder: which page, and up to what size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from benchkit.errors import InputError
+
+PAGE_OPTION = "--page N (page in Python)"
+_SIZE_OPTION = "--max-megapixels (max_megapixels in Python)"
+
+
+@dataclass
+class Request:
+    """The limits on reading one image, and the notices that reading it gave rise to."""
+
+    name: str
+    page: int | None = None
+    max_megapixels: float = 100
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.max_megapixels, Real) and self.max_megapixels > 0):
+            raise InputError(f"{_SIZE_OPTION} must be above 0, not {self.max_megapixels}")
+        if not (self.page is None or (isinstance(self.page, Integral) and self.page >= 0)):
+            raise InputError(f"{PAGE_OPTION} takes a whole number from 0, not {self.page}")
+
+    def refusal(self, cause: str) -> InputError:
+        """Return the error that names the image and a cause."""
+        return InputError(f"{self.name}: {cause}")
+
+    def truncation(self) -> InputError:
+        """Return the error for a file that ends too early."""
+        return self.refusal("the file is truncated")
+
+    def check_size(self, height: int, width: int) -> None:
+        """Refuse an image by the size in its header, before any pixel is read."""
+        if height < 1 or width < 1:
+            raise self.refusal(f"a {height}x{width} image has no pixels")
+        if height * width > self.max_megapixels * 1e6:
+            raise self.refusal(
+                f"{height}x{width} is {height * width / 1e6:.6g} megapixels, over the limit of"
+                f" {self.max_megapixels:g}; raise it with {_SIZE_OPTION}"
+            )
+
+    def choose_page(self, count: int) -> int:
+        """Return which of `count` pages to read. It is never a silent choice."""
+        held = f"has {count} pages, 0 to {count - 1}" if count > 1 else "has only page 0"
+        if self.page is None and count > 1:
+            self.notices.append(f"{self.name} {held}: using page 0; choose with {PAGE_OPTION}")
+        if self.page is not None and self.page >= count:
+            raise self.refusal(f"no page {self.page} for {PAGE_OPTION}: the file {held}")
+        return int(self.page or 0)
