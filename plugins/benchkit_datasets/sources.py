@@ -1,0 +1,107 @@
+"""Where a manifest's files are: in BENCHKIT_DATA, in the download cache, or in scikit-image."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import importlib.util
+import logging
+import os
+import warnings
+from pathlib import Path
+
+import benchkit
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries the manifests inside the package; a checkout has them at its top.
+_PACKAGED = _PACKAGE / "manifests"
+MANIFESTS = _PACKAGED if _PACKAGED.is_dir() else _PACKAGE.parents[1] / "datasets"
+# Seconds to connect and to wait for data: short, so that a machine offline hears of it soon.
+_TIMEOUT = (4, 20)
+
+
+@functools.cache
+def registry() -> dict[str, tuple[str, str]]:
+    """Return the SHA-256 checksum and the address of each file that is not shipped."""
+    lines = (MANIFESTS / "registry.txt").read_text("utf-8").splitlines()
+    rows = (line.split() for line in lines if line and not line.startswith("#"))
+    return {file: (checksum, address) for file, checksum, address in rows}
+
+
+def bundled_file(name: str) -> Path:
+    """Find a photograph in scikit-image's wheel, without its loader, which may download."""
+    spec = importlib.util.find_spec("skimage")
+    if spec is None or spec.origin is None:
+        raise benchkit.InputError(f"{name} comes with scikit-image: pip install scikit-image")
+    return Path(spec.origin).parent / "data" / name
+
+
+def checked_file(file: str, dataset: str) -> Path:
+    """Return a file of the registry, with its checksum verified.
+
+    It is taken from the folder ``BENCHKIT_DATA`` if that is set, and else downloaded once.
+    """
+    if folder := os.environ.get("BENCHKIT_DATA"):
+        return _local_file(Path(folder).expanduser() / file, file, dataset)
+    import pooch
+
+    path = Path(pooch.os_cache("benchkit")) / file
+    if not (path.is_file() and _is_intact(path, file)):
+        _download(path, file, dataset)
+    return path
+
+
+def _is_intact(path: Path, file: str) -> bool:
+    return hashlib.sha256(path.read_bytes()).hexdigest() == registry()[file][0]
+
+
+def _local_file(path: Path, file: str, dataset: str) -> Path:
+    address = registry()[file][1]
+    if not path.is_file():
+        raise benchkit.InputError(
+            f"dataset '{dataset}': {file} is not in BENCHKIT_DATA; put it at {path} (from"
+            f" {address}), or unset BENCHKIT_DATA to download the set"
+        )
+    if not _is_intact(path, file):
+        raise benchkit.InputError(
+            f"dataset '{dataset}': {path} has the wrong checksum; replace it from {address},"
+            " or give your own copy's folder to --data"
+        )
+    return path
+
+
+def _download(path: Path, file: str, dataset: str) -> None:
+    import pooch
+    import requests
+
+    checksum, address = registry()[file]
+    if mirror := os.environ.get("BENCHKIT_MIRROR"):
+        address = f"{mirror.rstrip('/')}/{file}"
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel(logging.WARNING)  # One notice for the set, in place of two lines a file.
+    try:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+        pooch.retrieve(address, f"sha256:{checksum}", path.name, path.parent, downloader=downloader)
+    except requests.HTTPError as error:
+        cause = f"HTTP status {error.response.status_code}"
+    except requests.RequestException:
+        cause = "no connection"
+    except OSError as error:
+        cause = f"the cache cannot be written: {error.strerror or error}"
+    except ValueError:
+        cause = "what came has the wrong checksum"
+    else:
+        warnings.warn(
+            f"downloading dataset '{dataset}' into {path.parents[1]}; its terms allow research"
+            " use only, not redistribution",
+            benchkit.Notice,
+            stacklevel=2,
+        )
+        return
+    finally:
+        logger.setLevel(level)
+    raise benchkit.InputError(
+        f"dataset '{dataset}': cannot download {address} ({cause}); put the set's files in"
+        f" {path.parent}, or set BENCHKIT_DATA to a folder that holds {file} and the rest"
+    )
