@@ -1,0 +1,35 @@
+"""The checks that a run makes first, so that a wrong adjoint is never ranked."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from benchkit.contracts import Boundary, Degradation, Transform
+from benchkit.testing.probes import Fault, tolerance_for
+from benchkit.testing.subjects import DegradationSubject, Subject, TransformSubject
+
+# Looser than ``benchkit check``: filters typed in to eight digits cannot change a rank.
+_DOUBLE_TOLERANCE = 1e-6
+
+
+def transform_failure(transform: Transform, boundary: Boundary | None, dtype: Any) -> str | None:
+    """Return what is wrong with a transform, in one line, or None.
+
+    It is tried on one small shape, in `dtype` alone. Its own exceptions pass through.
+    """
+    tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
+    return _failure(TransformSubject(transform, boundary, dtype, tolerance))
+
+
+def degradation_failure(degradation: Degradation, dtype: Any) -> str | None:
+    """Return what is wrong with a degradation, as `transform_failure` does for a transform."""
+    tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
+    return _failure(DegradationSubject(degradation, dtype, tolerance))
+
+
+def _failure(subject: Subject) -> str | None:
+    try:
+        subject.essentials()
+    except Fault as fault:
+        return str(fault)
+    return None
