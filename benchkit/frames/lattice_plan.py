@@ -1,0 +1,165 @@
+"""The tables that tell the lattice kernel what to do, for one tree and one direction."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchkit.errors import Unsupported
+from benchkit.frames import lattice_passes as passes
+from benchkit.frames.lattice_bank import COLUMNS, ROWS, Bank, Pair, Rotation, Shift
+from benchkit.frames.lattice_kernels import sweep_kernel
+from benchkit.frames.simd import VECTOR_BYTES
+from benchkit.threads import spread, threads_for
+
+_HIGHEST_ORDER = 100  # A strip's overlap with its neighbours has to fit in a line.
+
+
+class Level(NamedTuple):
+    """Where one level reads and writes. A place ``~n`` is n in the array of inner lowpasses.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        Of each of its bands.
+    dilation : int
+        The distance between the samples that it takes for neighbours.
+    image, lowpass, details : int
+        Where its input, its channel 0 and its other channels start.
+    """
+
+    shape: Pair
+    dilation: int
+    image: int
+    lowpass: int
+    details: int
+
+
+def _levels(bank: Bank, shapes: list[Pair], dilation: int) -> list[Level]:
+    sizes = [math.prod(shape) for shape in shapes]
+    lowpasses = [~sum(sizes[:index]) for index in range(len(sizes) - 1)] + [0]
+    return [
+        Level(
+            shape,
+            dilation**index,
+            image=lowpasses[index - 1] if index else 0,
+            lowpass=lowpasses[index],
+            details=sizes[-1] + (bank.size - 1) * sum(sizes[index + 1 :]),
+        )
+        for index, shape in enumerate(shapes)
+    ]
+
+
+def _jobs(bank: Bank, level: Level, backward: bool) -> np.ndarray:
+    """Return a row for each phase of a level's dilation.
+
+    A row holds the rows and columns of blocks; the distances between rows and between columns,
+    in the input and in the output; and where each input line and each output line starts.
+    """
+    (rows, columns), gap = level.shape, level.dilation
+    high, wide = bank.decimation
+    phases = np.add.outer(columns * np.arange(gap), np.arange(gap)).reshape(-1, 1)
+
+    def places(origin: int, offsets: Any) -> np.ndarray:
+        return origin + (phases + np.ravel(offsets)) * (-1 if origin < 0 else 1)
+
+    pixels = places(level.image, np.add.outer(columns * wide * np.arange(high), np.arange(wide)))
+    details = places(level.details, rows * columns * np.arange(bank.size - 1))
+    sides = [
+        ([high * wide * columns * gap, wide * gap], pixels),
+        ([columns * gap, gap], np.hstack([places(level.lowpass, 0), details])),
+    ]
+    (source, takes), (target, gives) = reversed(sides) if backward else sides
+    sizes = np.tile([rows // gap, columns // gap, *source, *target], (gap**2, 1))
+    return np.hstack([sizes, takes, gives])
+
+
+def _passes(bank: Bank) -> list[tuple[int, int, list[np.ndarray]]]:
+    """Group the steps into the kernel's passes: each a kind, an axis and matrices."""
+    found = [(passes.BLOCK, ROWS, [bank.block_dct()])]
+    steps = iter(bank.steps)
+    for step, matrix in steps:
+        kind, axis, matrices = found[-1]
+        if isinstance(step, Rotation):
+            matrices[0][step.channels] = matrix @ matrices[0][step.channels]
+        elif step == Shift(step.axis):
+            kind = passes.HALF_ACROSS if step.axis == COLUMNS else passes.HALF_DOWN
+            found.append((kind, step.axis, [np.eye(bank.size)]))
+        else:  # An advance and the outer matrix make the half stage whole.
+            pairs = min(bank.channels)
+            kind = passes.STAGE_ACROSS if axis == COLUMNS else passes.STAGE_DOWN
+            found[-1] = (kind, axis, [matrices[0][-pairs:, -pairs:], next(steps)[1]])
+    return found
+
+
+class Sweep:
+    """Analysis, or if `backward` synthesis, by a tree whose levels have bands of `shapes`."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        shapes: list[Pair],
+        dilation: int,
+        terminates: bool,
+        spare: np.ndarray,
+        backward: bool,
+    ) -> None:
+        if max(bank.order) > _HIGHEST_ORDER:
+            raise Unsupported(f"a lattice's order is at most {_HIGHEST_ORDER}")
+        self._kernel = sweep_kernel(*bank.channels, bank.pixels, bank.is_odd, backward)
+        self._spare = spare
+        self._line = passes.LINE_VECTORS * VECTOR_BYTES // spare.itemsize
+        self._marks = bank.size * self._line
+        steps, matrices, lags, self._work_size = self._program(bank, backward)
+        settings = (*bank.order, *lags, int(terminates), int(bank.decimation[1] == 2))
+        self._tables = (steps, matrices.astype(spare.dtype), settings)
+        self._work: dict[int, np.ndarray] = {}
+
+        levels = _levels(bank, shapes, dilation)[:: -1 if backward else 1]
+        self._levels = [
+            (_jobs(bank, level, backward), math.prod(level.shape) * bank.size) for level in levels
+        ]
+        self._all_jobs = np.vstack([jobs for jobs, _ in self._levels])
+        self._largest = max(elements for _, elements in self._levels)
+
+    def _program(self, bank: Bank, backward: bool) -> tuple[np.ndarray, np.ndarray, list[int], int]:
+        """Return the steps, their matrices, the output's lags and the size of a work array.
+
+        A step is its kind, where its matrices and its memory start, and its input's lag.
+        """
+        steps, entries, lags = [], [], [0, 0]
+        memory = self._marks + 4 * self._line
+        for kind, axis, matrices in _passes(bank)[:: -1 if backward else 1]:
+            steps.append((kind, len(entries), memory, lags[axis]))
+            entries += itertools.chain(*((m.T if backward else m).flat for m in matrices))
+            is_whole = kind in (passes.STAGE_ACROSS, passes.STAGE_DOWN)
+            lags[axis] += is_whole or (backward and kind != passes.BLOCK)
+            memory += bank.size * self._line * (kind in (passes.HALF_DOWN, passes.STAGE_DOWN))
+        return np.array(steps, np.intp), np.array(entries), lags, memory
+
+    def __call__(self, given: np.ndarray, result: np.ndarray) -> None:
+        """Fill `result`. Both arrays are C-contiguous."""
+        given, result = given.reshape(-1), result.reshape(-1)
+        given.flags.writeable = False  # On a view; one compiled signature then serves all inputs.
+        if threads_for(self._largest) == 1:
+            self._run(0, given.size, given, result, self._all_jobs)
+            return
+        for jobs, elements in self._levels:
+            spread(self._run, int(jobs[0, 0]), elements, given, result, jobs)
+
+    def _run(
+        self, start: int, stop: int, given: np.ndarray, result: np.ndarray, jobs: np.ndarray
+    ) -> None:
+        work = self._work.get(start)
+        if work is None:
+            work = self._work[start] = self._new_work()
+        self._kernel(start, stop, given, result, self._spare, work, jobs, *self._tables)
+
+    def _new_work(self) -> np.ndarray:
+        room = np.zeros(self._work_size + VECTOR_BYTES, self._spare.dtype)
+        work = room[-room.ctypes.data % VECTOR_BYTES // room.itemsize :]
+        work[self._marks + self._line : self._marks + 2 * self._line] = 1
+        return work

@@ -1,0 +1,116 @@
+"""Several transforms of one image, taken as one frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from benchkit.contracts import Transform
+from benchkit.errors import InputError
+from benchkit.frames.bound import Frame
+
+Apply = Callable[..., np.ndarray]
+
+
+class UnionTransform(Transform):
+    """The union of K frames, ``F x = (F_1 x, ..., F_K x) / sqrt(K)``.
+
+    A union of Parseval frames is Parseval. The inverse is the mean of the parts' inverses. The
+    coefficients are one flat array, part after part, and each part keeps its own bands.
+
+    Parameters
+    ----------
+    parts : sequence of Transform
+        All with real coefficients, or all with complex ones. The union takes the boundaries that
+        they have in common.
+    """
+
+    def __init__(self, parts: Sequence[Transform]) -> None:
+        self.parts = tuple(parts)
+        if not self.parts:
+            raise InputError("a union needs at least one transform")
+        multiple = np.lcm.reduce([np.broadcast_to(part.multiple, 2) for part in self.parts])
+        min_side = np.max([np.broadcast_to(part.min_side, 2) for part in self.parts], axis=0)
+        self.multiple, self.min_side = tuple(multiple.tolist()), tuple(min_side.tolist())
+        self.boundaries = _common_boundaries([p.boundaries for p in self.parts if p.boundaries])
+
+    def setup(self) -> None:
+        """Bind each part to the shape."""
+        self._frames = [Frame(part, self.shape, self.boundary, self.dtype) for part in self.parts]
+        if len({frame.coefficient_dtype for frame in self._frames}) > 1:
+            raise InputError("a union cannot mix real and complex coefficients")
+        ends = np.cumsum([math.prod(frame.coefficient_shape) for frame in self._frames]).tolist()
+        self._places = list(map(slice, [0, *ends], ends))
+        self._weight = len(self.parts) ** -0.5
+        self._scratch = np.empty(self.shape, self.dtype)
+        bounds: list[Any] = [frame.transform.bounds for frame in self._frames]
+        if all(bounds):
+            self.bounds = tuple(np.mean(bounds, axis=0).tolist())
+        self.reals_per_coefficient = max(frame.reals_per_coefficient for frame in self._frames)
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Stack the parts' coefficients."""
+        return self._stack([frame.forward for frame in self._frames], image, out)
+
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Sum the parts' adjoints."""
+        return self._sum([frame.adjoint for frame in self._frames], coefficients, out)
+
+    def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Average the parts' inverses."""
+        return self._sum([frame.synthesis.forward for frame in self._frames], coefficients, out)
+
+    def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Apply the adjoint of `inverse`."""
+        return self._stack([frame.synthesis.adjoint for frame in self._frames], image, out)
+
+    def bands(self) -> np.ndarray:
+        """Return the parts' bands, numbered on from one part to the next."""
+        firsts = np.cumsum([0] + [frame.bands.gains.size for frame in self._frames])
+        labels = np.empty(self._places[-1].stop, np.min_scalar_type(firsts[-1]))
+        for frame, part, first in zip(self._frames, self._split(labels), firsts, strict=False):
+            part[...] = frame.bands.labels
+            part += labels.dtype.type(first)
+        return labels
+
+    def lowpass(self) -> np.ndarray:
+        """Return the mask of every part's lowpass."""
+        return np.concatenate([frame.bands.lowpass for frame in self._frames])[self.bands()]
+
+    def noise_gains(self) -> np.ndarray:
+        """Return the parts' gains, scaled as their coefficients are."""
+        return self._weight * np.concatenate([frame.bands.gains for frame in self._frames])
+
+    def _split(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        pairs = zip(self._frames, self._places, strict=True)
+        return [coefficients[place].reshape(frame.coefficient_shape) for frame, place in pairs]
+
+    def _stack(self, maps: list[Apply], image: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        if out is None:
+            out = np.empty(self._places[-1].stop, self._frames[0].coefficient_dtype)
+        np.multiply(image, self._weight, out=self._scratch)
+        for apply, part in zip(maps, self._split(out), strict=True):
+            apply(self._scratch, part)
+        return out
+
+    def _sum(self, maps: list[Apply], values: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        first, *others = self._split(values)
+        out = maps[0](first, out)
+        for apply, part in zip(maps[1:], others, strict=True):
+            out += apply(part, self._scratch)
+        out *= self._weight
+        return out
+
+
+def _common_boundaries(taken: list[tuple[str, ...]]) -> tuple[str, ...]:
+    def takes(names: tuple[str, ...], name: str) -> bool:
+        return name in names or ("extension" in names and not name.startswith("terminat"))
+
+    candidates = dict.fromkeys(name for names in taken for name in names)
+    common = tuple(name for name in candidates if all(takes(names, name) for names in taken))
+    if taken and not common:
+        raise InputError("the parts of this union have no boundary in common")
+    return common
