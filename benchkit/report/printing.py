@@ -1,0 +1,91 @@
+"""Leaderboards in a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
+
+from benchkit.cli.terminal import print_table, printable, say
+from benchkit.report import columns
+from benchkit.report.leaderboard import Leaderboard, Standing
+from benchkit.report.wording import count, listing
+
+WIDTH = 120
+MOST_TASKS = 60
+MOST_ROWS = 60
+MOST_NAMES = 8
+_SEE_EXPORT = "'benchkit leaderboard DIR --format csv' gives all"
+
+
+def print_leaderboards(boards: Sequence[Leaderboard], highlight: Collection[str] = ()) -> None:
+    """Print each task's table, and where the transforms with these labels rank in it."""
+    highlight, explained = set(highlight), set()
+    for index, board in enumerate(boards[:MOST_TASKS]):
+        if index:
+            say()
+        say(board.task)
+        _paragraph(columns.caption(board))
+        _print_rows(board, highlight)
+        # What explains a column is said once; what concerns a task is said under each.
+        notes = [n for n in columns.notes_of(board) if n in board.notes or _is_new(n, explained)]
+        for line in [*columns.unranked_lines(board, MOST_NAMES), *notes]:
+            _paragraph(line)
+        for sentence in list(_verdicts(board, highlight))[:MOST_NAMES]:
+            _paragraph(sentence)
+    if len(boards) > MOST_TASKS:
+        say()
+        say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
+    if any(len(board.standings) > 1 and len(board.images) > 1 for board in boards):
+        say()
+        _paragraph(columns.METHOD)
+
+
+def _is_new(note: str, explained: set[str]) -> bool:
+    # Another machine's times must never pass under an earlier table's note.
+    if note.startswith(("Time", "Fwd")):
+        return True
+    is_new = note not in explained
+    explained.add(note)
+    return is_new
+
+
+def _paragraph(text: str) -> None:
+    options = {"break_long_words": False, "break_on_hyphens": False}
+    for line in textwrap.wrap(printable(text), WIDTH, **options):  # type: ignore[arg-type]
+        say(line)
+
+
+def _print_rows(board: Leaderboard, highlight: Collection[str]) -> None:
+    rows, rest = board.standings[:MOST_ROWS], board.standings[MOST_ROWS:]
+    wanted = (r for r in rest if r.entrant == board.baseline or r.entrant.transform in highlight)
+    rows += list(wanted)[:MOST_NAMES]
+    if not rows:
+        return
+    shown = columns.columns_of(board)
+    header = [column.heading for column in shown]
+    cells = [[column.text(row) for column in shown] for row in rows]
+    print_table(header, cells, left=[i for i, column in enumerate(shown) if column.is_name])
+    if hidden := len(board.standings) - len(rows):
+        say(f"... and {count(hidden, 'more entry')}; {_SEE_EXPORT}.")
+
+
+def _verdicts(board: Leaderboard, highlight: Collection[str]) -> Iterator[str]:
+    rows = (row for row in board.standings if row.entrant.transform in highlight)
+    for row, _ in zip(rows, range(MOST_NAMES), strict=False):
+        yield _verdict(board, row)
+    for entrant, reason in board.unranked.items():
+        if entrant.transform in highlight:
+            yield f"{entrant} has no rank: {reason}."
+
+
+def _verdict(board: Leaderboard, row: Standing) -> str:
+    """Return a sentence on where an entry ranks."""
+    text = f"{row.entrant} ranks {row.rank} of {len(board.standings)}"
+    if peers := [r.entrant for r in board.standings if r.rank == row.rank and r is not row]:
+        position = 1 + sum(other.psnr > row.psnr for other in board.standings)
+        text += f", shared with {listing(peers, 3)} (number {position} by mean PSNR)"
+    if row.difference is None:
+        return f"{text}."
+    text += f": {columns.signed(row.difference)} dB against {board.baseline}"
+    interval = f", 95% interval {columns.interval_text(row.interval)}" if row.interval else ""
+    return f"{text}{interval}, ahead on {row.wins} of {count(len(board.images), 'image')}."

@@ -1,0 +1,66 @@
+"""The timings that ``benchkit time --out DIR`` leaves in DIR/timings."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from benchkit.errors import Notice, one_line
+from benchkit.report.tasks import Entrant
+
+
+class Setting(NamedTuple):
+    """What timings must share to be compared."""
+
+    size: str
+    dtype: str
+    threads: int
+    machine: str
+
+
+# For each setting, oldest first: the median seconds of each entry's operations.
+Timings = dict[Setting, dict[Entrant, dict[str, float]]]
+
+
+def _read_file(path: Path) -> tuple[str, list[tuple[Setting, Entrant, str, float]]]:
+    saved = json.loads(path.read_bytes())
+    rows = []
+    for benchmark in saved["benchmarks"]:
+        about = benchmark["extra_info"]
+        sides = about["size"] if isinstance(about["size"], list) else [about["size"]] * 2
+        size = about["size"] if isinstance(about["size"], str) else "x".join(map(str, sides))
+        setting = Setting(size, str(about["dtype"]), int(about["threads"]), str(about["machine"]))
+        entrant = Entrant(str(about["transform"]), str(about["boundary"] or "none"))
+        rows.append((setting, entrant, about["operation"], float(benchmark["stats"]["median"])))
+    return str(saved.get("datetime", "")), rows
+
+
+def read_timings(folder: Path | None) -> Timings:
+    """Return the latest timing of each operation. A file that cannot be read gets a notice."""
+    files = []
+    for path in sorted(Path(folder).glob("timings/*.json")) if folder else ():
+        try:
+            files.append(_read_file(path))
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            message = f"{path} is ignored, as it is not from 'benchkit time' ({one_line(error)})"
+            warnings.warn(message, Notice, stacklevel=2)
+    timings: Timings = {}
+    for _, rows in sorted(files, key=lambda file: file[0]):
+        for setting, entrant, operation, seconds in rows:
+            timings[setting] = timings.pop(setting, defaultdict(dict))
+            timings[setting][entrant][operation] = seconds
+    return timings
+
+
+def choose_setting(timings: Timings, entrants: Collection[Entrant], dtype: str) -> Setting | None:
+    """Return the setting in which most of these entries were timed: the latest, if several."""
+    covered = {
+        setting: sum(entrant in timed for entrant in entrants)
+        for setting, timed in reversed(timings.items())
+    }
+    useful = (setting for setting in covered if covered[setting])
+    return max(useful, key=lambda setting: (setting.dtype == dtype, covered[setting]), default=None)
