@@ -33,7 +33,7 @@ class Mean(benchkit.Extension):
     References
     ----------
     R. Ishibashi, T. Suzuki, S. Kyochi and H. Kudo, "Image boundary extension with mean value for
-    cosine-sine modulated lapped/block transforms", 2019.
+    cosine-sine modulated lapped/block transforms", IEEE TCSVT, 2019.
     """
 
     def extend(self, signal: np.ndarray, width: int, block: int) -> np.ndarray:
