@@ -1,1 +1,23 @@
-"""Plugin."""
+"""Linear measurements of an image, each with its exact adjoint and optional noise."""
+
+from collections.abc import Callable
+
+import benchkit
+from benchkit_degradations.blur import Blur
+from benchkit_degradations.downsample import Downsample
+from benchkit_degradations.inpaint import Inpaint
+from benchkit_degradations.noise import Identity, Noise
+from benchkit_degradations.noiselet import Noiselet
+
+
+@benchkit.hookimpl
+def benchkit_degradations() -> dict[str, Callable[..., benchkit.Degradation]]:
+    """Offer the degradations."""
+    return {
+        "identity": Identity,
+        "noise": Noise,
+        "inpaint": Inpaint,
+        "noiselet": Noiselet,
+        "blur": Blur,
+        "downsample": Downsample,
+    }

@@ -1,0 +1,66 @@
+"""A coarser sensor: the mean of each cell of pixels."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+import benchkit
+from benchkit_degradations.blur import GaussianFilter
+from benchkit_degradations.noise import Noisy, Sigma
+
+_REFINEMENTS = 3
+
+
+@dataclass
+class Downsample(Noisy):
+    """The mean of each square cell of pixels, for super-resolution.
+
+    Where a side is no multiple of `factor`, its last cells take in the pixels left over.
+
+    Parameters
+    ----------
+    factor : int
+        The side of a cell.
+    sigma : float
+        Standard deviation of Gaussian noise on the small image, in 8-bit grey levels.
+    """
+
+    factor: Annotated[int, benchkit.Range(1, 64)] = 2
+    sigma: Sigma = 0.0
+
+    def setup(self, rng: np.random.Generator) -> None:
+        """Lay out the cells."""
+        self._edges = [
+            np.append(np.arange(max(1, side // self.factor)) * self.factor, side)
+            for side in self.shape
+        ]
+        self._heights, self._widths = map(np.diff, self._edges)
+        self.norm = float(self._heights[0] * self._widths[0]) ** -0.5
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the small image."""
+        from benchkit_degradations.downsample_kernels import average_cells
+
+        if out is None:
+            out = np.empty((len(self._heights), len(self._widths)), self.dtype)
+        benchkit.spread(average_cells, len(out), image.size, image, *self._edges, out)
+        return out
+
+    def adjoint(self, measurements: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Share each measurement equally among the pixels of its cell."""
+        from benchkit_degradations.downsample_kernels import share_cells
+
+        out = np.empty(self.shape, self.dtype) if out is None else out
+        benchkit.spread(share_cells, len(measurements), out.size, measurements, *self._edges, out)
+        return out
+
+    def estimate(self, measurements: np.ndarray) -> np.ndarray:
+        """Interpolate, by smoothing and restoring each cell's mean in turn."""
+        smooth = GaussianFilter(0.4 * self.factor, self.shape, self.dtype)
+        areas = np.outer(self._heights, self._widths).astype(self.dtype)
+        image = self.adjoint(measurements * areas)
+        for _ in range(_REFINEMENTS):
+            image = smooth(image)
+            image += self.adjoint((measurements - self.forward(image)) * areas)
+        return image

@@ -1,0 +1,58 @@
+"""Keeping the largest coefficients within a budget of real numbers."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+import benchkit
+from benchkit_solvers.weights import BandValues, Weighting, noise_levels
+
+Keep = Annotated[float, benchkit.Range(0, open_low=True)]
+_ROUNDING = 16  # Units in the last place by which the moduli of a conjugate pair may differ.
+
+
+def check_keep(keep: float) -> None:
+    """Refuse a budget that is neither a fraction nor a count."""
+    if keep > 1 and keep != int(keep):
+        raise benchkit.InputError(
+            f"keep={keep:g} is not allowed; use a whole count, or a fraction below 1 such as 0.05"
+        )
+
+
+class Budget:
+    """Zeroes all coefficients but those with the largest modulus for their band's weight."""
+
+    def __init__(
+        self,
+        problem: benchkit.Problem,
+        frame: benchkit.Frame,
+        keep: float,
+        weighting: Weighting,
+        lowpass_weight: float,
+    ) -> None:
+        reals = keep if keep >= 1 else round(keep * math.prod(problem.image_shape), 6)
+        self._count = int(reals) // frame.reals_per_coefficient
+        levels = noise_levels(frame, weighting, lowpass_weight)
+        if frame.bands.sizes[levels == 0].sum() > self._count:  # Not even the lowpass fits.
+            levels = np.where(levels == 0, noise_levels(frame, weighting, 1), np.inf)
+        self._levels = BandValues(frame, levels)
+        self._scores, self._ranked = np.empty((2, math.prod(frame.coefficient_shape)), frame.dtype)
+        has_pairs = frame.coefficient_dtype.kind == "c" and frame.reals_per_coefficient == 1
+        self._slack = np.finfo(frame.dtype).eps * (_ROUNDING if has_pairs else 0)
+
+    def enforce(self, coefficients: np.ndarray) -> None:
+        """Apply the budget in place. A conjugate pair is kept or dropped whole."""
+        from benchkit_solvers.coefficient_kernels import keep_best, score
+
+        last_dropped = self._scores.size - self._count - 1
+        if last_dropped < 0:
+            return
+        self._levels.run(score, coefficients, self._scores)
+        np.copyto(self._ranked, self._scores)
+        self._ranked.partition(last_dropped)
+        cut = self._ranked[last_dropped]
+        low, high = cut - cut * self._slack, cut + cut * self._slack
+        keep_best(coefficients.reshape(-1), self._scores, low, high, self._count)

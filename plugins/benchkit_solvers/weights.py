@@ -1,0 +1,87 @@
+"""A weight for each band, spread over the coefficients without an array of their size."""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+import benchkit
+
+Weighting = Literal["gain", "flat"]
+LowpassWeight = Annotated[float, benchkit.Range(0)]
+
+_CHUNK = 1024
+_SILENT = 1e-6  # A gain this far below the largest is rounding error.
+_layouts: weakref.WeakKeyDictionary[Any, tuple[np.ndarray, np.ndarray]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def parseval_gain(frame: benchkit.Frame) -> float:
+    """Return the noise gain of a Parseval frame with as many coefficients and equal gains."""
+    return math.sqrt(math.prod(frame.shape) / math.prod(frame.coefficient_shape))
+
+
+def mean_gain(frame: benchkit.Frame) -> float:
+    """Return the root mean square of the noise gains of all coefficients."""
+    return math.sqrt(np.average(frame.bands.gains**2, weights=frame.bands.sizes))
+
+
+def noise_levels(frame: benchkit.Frame, weighting: Weighting, lowpass_weight: float) -> np.ndarray:
+    """Return each band's threshold for each unit of noise."""
+    bands = frame.bands
+    if weighting == "flat":
+        levels = np.full(bands.gains.shape, parseval_gain(frame))
+    else:
+        # A band that is always zero must not look as if it were to be left alone.
+        levels = np.where(bands.gains > _SILENT * bands.gains.max(), bands.gains, mean_gain(frame))
+    return np.where(bands.lowpass, lowpass_weight * levels, levels)
+
+
+def l1_weights(frame: benchkit.Frame, weighting: Weighting, lowpass_weight: float) -> np.ndarray:
+    """Return each band's weight in the l1 norm.
+
+    Flat weights are 1. The others are 1 for a Parseval frame with equal gains, and shrink as a
+    frame is scaled up, so that the weighted norm of an image stays the same.
+    """
+    levels = noise_levels(frame, weighting, lowpass_weight)
+    if weighting == "flat":
+        return levels / parseval_gain(frame)
+    return levels * parseval_gain(frame) / mean_gain(frame) ** 2
+
+
+class BandValues:
+    """One value for each band, in the form that the coefficient kernels read.
+
+    The flat coefficients are cut into chunks. Whether bands are interleaved or contiguous, few
+    chunks differ in their bands, so a small table holds them all.
+    """
+
+    def __init__(self, frame: benchkit.Frame, values: np.ndarray) -> None:
+        if frame not in _layouts:
+            _layouts[frame] = _distinct_chunks(frame)
+        labels, self._index = _layouts[frame]
+        self._table = values.astype(frame.dtype)[labels]
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Call a kernel on every chunk, with arrays flat and numbers at the frame's precision."""
+        number = self._table.dtype.type
+        flat = [a.reshape(-1) if isinstance(a, np.ndarray) else number(a) for a in arguments]
+        benchkit.spread(kernel, len(self), len(self) * _CHUNK, self._table, self._index, *flat)
+
+
+def _distinct_chunks(frame: benchkit.Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct chunks of band labels, and which of them each chunk is."""
+    labels, count = frame.bands.labels, math.prod(frame.coefficient_shape)
+    flat = np.zeros(count + -count % _CHUNK, labels.dtype)
+    flat[:count].reshape(frame.coefficient_shape)[...] = labels
+    seen: dict[bytes, int] = {}
+    index = [seen.setdefault(chunk.tobytes(), len(seen)) for chunk in flat.reshape(-1, _CHUNK)]
+    return np.frombuffer(b"".join(seen), labels.dtype).reshape(-1, _CHUNK), np.array(index)
