@@ -62,7 +62,7 @@ def frame(
     registry = registry_for(plugins)
     built: Transform = registry.component("transform", transform).build()
     if boundary in (None, "none"):
-        boundary = built.boundaries[0] if built.boundaries else None
+        boundary = registry.default_boundary(built.boundaries) if built.boundaries else None
     handler = None if boundary is None else registry.component("boundary", boundary).build()
     return Frame(built, shape, handler, dtype)  # type: ignore[arg-type]
 

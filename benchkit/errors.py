@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_LONGEST_MESSAGE = 300
+
 
 class InputError(ValueError):
     """Bad usage or input. The message is one line that names the cause (exit status 2)."""
@@ -29,4 +31,6 @@ def one_line(error: BaseException) -> str:
     message = " ".join(str(error).split())
     if isinstance(error, InputError):
         return message
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[:_LONGEST_MESSAGE]} ..."
     return f"{type(error).__name__}: {message}" if message else type(error).__name__

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import hashlib
 import re
 import sys
 import types
@@ -20,6 +19,7 @@ import pluggy
 from benchkit import hookspecs
 from benchkit.errors import InputError, Notice, one_line, suggest
 from benchkit.parameters import missing_requirement
+from benchkit.plugin_files import existing_file, import_file
 from benchkit.specs import Component, Grid, split_spec
 
 
@@ -51,7 +51,7 @@ class Registry:
     def __init__(self, plugin_files: Iterable[str | Path] | str | Path = ()) -> None:
         if isinstance(plugin_files, str | Path):
             plugin_files = [plugin_files]
-        self.plugin_files = list(dict.fromkeys(map(_existing_file, plugin_files)))
+        self.plugin_files = list(dict.fromkeys(map(existing_file, plugin_files)))
         self.broken: dict[str, str] = {}
         self._offers: dict[str, dict[str, list[Registration]]] = {k: {} for k in hookspecs.HOOKS}
         self._manager = pluggy.PluginManager("benchkit")
@@ -61,7 +61,7 @@ class Registry:
         loaded = {getattr(plugin, "__file__", None) for plugin in self._manager.get_plugins()}
         for path in self.plugin_files:
             if str(path) not in loaded:
-                self._load(str(path), functools.partial(_import_file, path))
+                self._load(str(path), functools.partial(import_file, path))
 
     def _load(self, name: str, importer: Callable[[], Any]) -> None:
         plugin = None
@@ -129,6 +129,15 @@ class Registry:
         self._offers[kind][unique] = [Registration(factory, "this program")]
         return unique
 
+    def default_boundary(self, taken: Iterable[str]) -> Component:
+        """Return the first of a transform's boundaries; for a kind, the first of that kind."""
+        first = next(iter(taken))
+        if first not in self._offers["boundary"]:
+            for name in self.names("boundary"):
+                if getattr(self.find("boundary", name).factory, "kind", None) == first:
+                    return self.component("boundary", name)
+        return self.component("boundary", first)
+
     def grid(self, kind: str, spec: Any, base: Path | None = None) -> Grid:
         """Parse a spec, whose files are relative to `base`, or adopt an object."""
         text = spec if isinstance(spec, str) else self.adopt(kind, spec)
@@ -164,22 +173,3 @@ class _Ready:
 @functools.cache
 def _installed_plugins() -> list[Any]:
     return sorted(entry_points(group="benchkit"), key=lambda point: point.value)
-
-
-def _existing_file(path: str | Path) -> Path:
-    if not Path(path).is_file():
-        raise InputError(f"plugin file {path}: no such file")
-    return Path(path).resolve()
-
-
-def _import_file(path: Path) -> types.ModuleType:
-    # A private name, so that random.py shadows nothing and two mine.py can live side by side.
-    name = f"_benchkit_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    module = types.ModuleType(name)
-    module.__file__ = str(path)
-    sys.modules[name] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # For its helper modules.
-    # From source: cached bytecode misses an edit made within the same second.
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), module.__dict__)
-    return module

@@ -12,6 +12,7 @@ from typing import Any
 # Below this many elements, waking a thread costs about as much as it saves.
 _ELEMENTS_PER_THREAD = 400_000
 _limits: list[int] = []
+_used: set[int] = set()
 
 
 @functools.cache
@@ -48,6 +49,13 @@ def limit_threads(count: int) -> Iterator[None]:
         _limits.pop()
 
 
+def take_peak() -> int:
+    """Return the most threads that a kernel has used since this was last asked."""
+    peak = max(_used, default=1)
+    _used.clear()
+    return peak
+
+
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process id, since threads do not survive a fork."""
@@ -73,6 +81,7 @@ def spread(work: Callable[..., Any], count: int, elements: int, *arguments: Any)
     if threads <= 1:
         work(0, count, *arguments)
         return
+    _used.add(threads)
     edges = [count * index // threads for index in range(threads + 1)]
     pool = _pool(os.getpid())
     others = [pool.submit(work, edges[i], edges[i + 1], *arguments) for i in range(1, threads)]

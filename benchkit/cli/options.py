@@ -9,3 +9,19 @@ PluginFiles = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="Load a plugin file. Repeatable."),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", help="Worker processes.  [default: every core]"),
+]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Kill a cell after this long. Compiling does not count."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler's workers."),
+]
+Baseline = Annotated[
+    str | None,
+    typer.Option(metavar="SPEC", help="The entry that differences are taken from.  [default: dct]"),
+]

@@ -1,0 +1,52 @@
+"""``benchkit leaderboard``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from benchkit.cli.options import Baseline, PluginFiles
+from benchkit.errors import InputError, suggest
+
+_FORMATS = {".txt": "text", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's --out folder.")],
+    baseline: Baseline = None,
+    format_: Annotated[
+        str | None, typer.Option("--format", help="text, csv, markdown or latex.  [default: text]")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save it; .csv, .md or .tex sets the format."),
+    ] = None,
+    plugins: PluginFiles = None,
+) -> None:
+    """Rank everything that is stored in a folder."""
+    from benchkit.report.export import render
+    from benchkit.report.leaderboard import build
+    from benchkit.report.printing import print_leaderboards
+    from benchkit.runner.store import read_records, write_atomically
+
+    chosen: Any = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
+    if chosen not in _FORMATS.values():
+        raise InputError(f"unknown format '{chosen}'; {suggest(chosen, _FORMATS.values())}")
+    if out is not None and chosen == "text":
+        raise InputError(f"cannot tell a format from {out}; end it in .csv, .md or .tex")
+    if out is not None and out.resolve() == (folder / "results.csv").resolve():
+        raise InputError(f"{out} is the run's own table; choose another name")
+    records = read_records(folder)
+    if not records:
+        raise InputError(f"{folder} holds no finished cell yet")
+    boards = build(records, baseline, folder)
+    if chosen == "text":
+        print_leaderboards(boards)
+        return
+    content = render(boards, chosen).encode("utf-8", "backslashreplace")
+    if out is None:
+        sys.stdout.buffer.write(content)
+    else:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(out, content)

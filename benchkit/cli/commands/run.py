@@ -1,0 +1,87 @@
+"""``benchkit run``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from benchkit.cli.options import Baseline, Jobs, PluginFiles, Scheduler, Timeout
+from benchkit.cli.outcome import print_outcome
+from benchkit.cli.terminal import warn
+
+
+def _repeated(*flags: str, text: str, metavar: str = "SPEC") -> Any:
+    return typer.Option(*flags, metavar=metavar, help=f"{text} Repeatable.")
+
+
+Texts = list[str] | None
+
+
+def command(
+    suite: Annotated[
+        str | None, typer.Argument(metavar="[SUITE | FILE.toml]", help="By default, quick.")
+    ] = None,
+    transforms: Annotated[Texts, _repeated("--transform", "-t", text="Add a transform.")] = None,
+    boundaries: Annotated[Texts, _repeated("--boundary", "-b", text="A boundary.")] = None,
+    degradations: Annotated[Texts, _repeated("--degradation", "-d", text="A degradation.")] = None,
+    solvers: Annotated[Texts, _repeated("--solver", "-s", text="A solver.")] = None,
+    metrics: Annotated[Texts, _repeated("--metric", "-m", text="A further metric.")] = None,
+    data: Annotated[
+        Texts, _repeated("--data", text="A dataset, file or folder to score.", metavar="NAME|PATH")
+    ] = None,
+    tuning_data: Annotated[
+        Texts, _repeated("--tuning-data", text="Images to tune on.", metavar="NAME|PATH")
+    ] = None,
+    plugins: PluginFiles = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where results are kept.")] = Path("out"),
+    jobs: Jobs = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Random draws of each degradation.")
+    ] = None,
+    dtype: Annotated[str | None, typer.Option(help="float64 or float32.")] = None,
+    timeout: Timeout = None,
+    scheduler: Scheduler = None,
+    baseline: Baseline = None,
+    value_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            "--range", metavar="LOW HIGH", help="Black and white, where a file does not say."
+        ),
+    ] = None,
+    page: Annotated[
+        int | None, typer.Option(metavar="N", help="The page to read from multi-page files.")
+    ] = None,
+    max_megapixels: Annotated[float, typer.Option(help="Refuse larger images.")] = 100,
+) -> None:
+    """Cross transforms with degradations and solvers, and print the leaderboard.
+
+    A spec is NAME or NAME:KEY=VALUE:KEY=VALUE, and commas make a grid, as in
+    rdadcf:block=8,16. With a suite, -t adds entries, and the other options replace the
+    suite's own. Repeat a command to resume it.
+    """
+    from benchkit.report.leaderboard import build
+    from benchkit.report.printing import print_leaderboards
+    from benchkit.runner.api import Execution, execute
+    from benchkit.runner.images import Reading
+    from benchkit.suite import Suite
+
+    options = Suite(
+        transforms=transforms or (),
+        boundaries=boundaries or (),
+        degradations=degradations or (),
+        solvers=solvers or (),
+        metrics=metrics or (),
+        data=data or (),
+        tuning_data=tuning_data or (),
+        seeds=seeds,
+        dtype=dtype,
+    )
+    reading = Reading(value_range, page, max_megapixels)
+    how = Execution(plugins or (), out, jobs, timeout, scheduler, reading)
+    try:
+        finished = execute(suite, options, how)
+    except KeyboardInterrupt:
+        warn("interrupted: finished cells are kept, and the same command resumes")
+        raise typer.Exit(130) from None
+    print_leaderboards(build(finished.records, baseline, out), finished.added)
+    raise typer.Exit(print_outcome(finished, out))

@@ -1,0 +1,81 @@
+"""A paper's reproduction, for the terminal and as Markdown."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from benchkit.cli.terminal import print_table, say
+from benchkit.report.export import markdown_text
+from benchkit.suite import Claim, Reproduction
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 100
+
+
+def print_reproduction(reproduction: Reproduction) -> None:
+    """Print the tables, the claims with their verdicts, and the guesses."""
+    _paragraph(reproduction.title)
+    for caption, table in reproduction.tables.items():
+        say()
+        _paragraph(caption)
+        print_table(*_layout(table))
+    if reproduction.claims:
+        say()
+        say("The paper's claims")
+    for claim in reproduction.claims:
+        _paragraph(f"{claim.statement} {claim.evidence}", f"  {_verdict(claim).upper():<8}")
+    if reproduction.guesses:
+        say()
+        say("Where we had to guess")
+    for guess in reproduction.guesses:
+        _paragraph(guess, "  - ")
+
+
+def as_markdown(reproduction: Reproduction, suite: str) -> str:
+    """Return the same as a Markdown page."""
+    blocks = [f"# {markdown_text(reproduction.title)}", f"Made by `benchkit reproduce {suite}`."]
+    if reproduction.claims:
+        claims = (
+            f"- **{_verdict(claim)}.** {markdown_text(claim.statement)} {markdown_text(claim.evidence)}"
+            for claim in reproduction.claims
+        )
+        blocks += ["## The paper's claims", "\n".join(claims)]
+    blocks.append("## Figures")
+    for caption, table in reproduction.tables.items():
+        header, rows, left = _layout(table)
+        lines = [[markdown_text(cell) for cell in row] for row in (header, *rows)]
+        lines.insert(1, [":--" if index in left else "--:" for index in range(len(header))])
+        blocks += [markdown_text(caption), "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+    if reproduction.guesses:
+        guesses = (f"- {markdown_text(guess)}" for guess in reproduction.guesses)
+        blocks += ["## Where we had to guess", "\n".join(guesses)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _verdict(claim: Claim) -> str:
+    return "Held" if claim.held else "Failed"
+
+
+def _paragraph(text: str, lead: str = "") -> None:
+    indent = " " * len(lead)
+    for line in textwrap.wrap(
+        text, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
+    ):
+        say(line)
+
+
+def _layout(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[int]]:
+    """Return a table's header, its rows as text, and the columns that are not numbers."""
+    rows = [[_cell(value) for value in row] for row in table.itertuples(index=False)]
+    left = [index for index, dtype in enumerate(table.dtypes) if dtype.kind not in "fiu"]
+    return [str(name) for name in table.columns], rows, left
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:z.2f}"
+    return "" if value is None else str(value)

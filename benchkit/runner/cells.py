@@ -1,0 +1,134 @@
+"""A cell as plain data, and the key under which its record is stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from benchkit.registry import Registry
+from benchkit.runner.current import AXES
+from benchkit.runner.fingerprint import Fingerprints, digest_of
+from benchkit.runner.images import Image
+from benchkit.runner.table import COLUMNS, Record
+from benchkit.runner.tasks import Reference
+from benchkit.specs import Component
+
+
+class Piece(NamedTuple):
+    """A component as a cell holds it.
+
+    Attributes
+    ----------
+    label, spec : str
+        As it was spelled, and in canonical form without paths. Tuning changes neither.
+    reference : Reference or None
+        What a worker needs to build it. None stands for no boundary.
+    """
+
+    label: str
+    spec: str
+    reference: Reference | None
+
+    @property
+    def digest(self) -> str:
+        """Digest of its code and arguments."""
+        return self.reference.digest if self.reference else ""
+
+
+NO_BOUNDARY = Piece("none", "none", None)
+
+
+class Keys:
+    """Makes pieces, and keys that cover all that decides a cell's scores."""
+
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        self.fingerprints = Fingerprints()
+        self.framework = self.fingerprints.framework()
+
+    def piece(self, component: Component, tuned: dict[str, float] | None = None) -> Piece:
+        """Return a component as a piece, with the values that tuning chose or is trying."""
+        code = self.fingerprints.registration(self._registry.find(component.kind, component.name))
+        actual = component.with_arguments(tuned) if tuned else component
+        # A degradation's name seeds its randomness. Other names only label the code.
+        is_seeded = component.kind == "degradation"
+        decisive = actual.portable if is_seeded else actual.portable.partition(":")[2]
+        reference = Reference(
+            component.kind,
+            component.name,
+            dict(actual.arguments),
+            actual.portable,
+            code,
+            digest_of(component.kind, code, decisive),
+        )
+        return Piece(component.label, component.portable, reference)
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    """A cell but for its image and seed.
+
+    Attributes
+    ----------
+    pieces : tuple of Piece
+        The transform, boundary, degradation and solver.
+    verdict : (str, str) or None
+        A status and its reason, if it is already known that the cells cannot run.
+    """
+
+    pieces: tuple[Piece, ...]
+    metrics: tuple[Piece, ...]
+    dtype: str
+    framework: str
+    tuned: str | None = None
+    tuned_at_edge: bool = False
+    verdict: tuple[str, str] | None = None
+    digest: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        metrics = sorted((metric.spec, metric.digest) for metric in self.metrics)
+        digest = digest_of(self.framework, self.dtype, *(p.digest for p in self.pieces), metrics)
+        object.__setattr__(self, "digest", digest)
+
+
+class Cell(NamedTuple):
+    """One image, seed, transform, boundary, degradation and solver."""
+
+    setting: Setting
+    image: Image
+    seed: int
+    role: str = "score"
+
+    @property
+    def key(self) -> str:
+        """Equal for two cells exactly when they must give the same scores."""
+        return digest_of(self.setting.digest, self.image.digest, self.seed)
+
+    def description(self) -> Record:
+        """Return the fields of its record that say which cell it is."""
+        setting = self.setting
+        pieces = dict(zip(AXES, setting.pieces, strict=True))
+        return {
+            "dataset": self.image.dataset,
+            "image": self.image.name,
+            **{axis: piece.label for axis, piece in pieces.items()},
+            "seed": self.seed,
+            "dtype": setting.dtype,
+            "tuned": setting.tuned,
+            "tuned_at_edge": setting.tuned_at_edge,
+            "role": self.role,
+            "key": self.key,
+            "image_digest": self.image.digest,
+            "identity": {
+                axis: [piece.spec, piece.reference.code if piece.reference else ""]
+                for axis, piece in pieces.items()
+            },
+        }
+
+    def record(self, outcome: dict[str, Any]) -> Record:
+        """Return its record, given a worker's outcome."""
+        labels = (metric.label for metric in self.setting.metrics)
+        scores = dict(zip(labels, outcome.pop("scores", ()), strict=False))
+        blank = dict.fromkeys((*COLUMNS, "curve", "previews", "provenance"))
+        headline = {name: scores.pop(name, None) for name in ("psnr", "ssim")}
+        return blank | outcome | headline | {"metrics": scores} | self.description()

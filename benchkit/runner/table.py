@@ -1,0 +1,69 @@
+"""Records as a table: ``results.csv`` and the DataFrame."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Record = dict[str, Any]
+
+NAMES = ("dataset", "image", "transform", "boundary", "degradation", "solver", "seed")
+_BEFORE_METRICS = (*NAMES, "status", "psnr", "ssim")
+_AFTER_METRICS = (
+    *("iterations", "seconds", "error", "converged", "input_psnr", "redundancy"),
+    *("tuned", "tuned_at_edge", "dtype", "threads", "machine"),
+)
+COLUMNS = (*_BEFORE_METRICS, *_AFTER_METRICS)
+_NUMBERS = ("psnr", "ssim", "seconds", "input_psnr", "redundancy")
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text
+
+
+def _layout(records: Sequence[Record]) -> tuple[list[str], Iterator[list[Any]]]:
+    metrics = sorted({name for record in records for name in record["metrics"]})
+    rows = (
+        [
+            *(record[column] for column in _BEFORE_METRICS),
+            *(record["metrics"].get(name) for name in metrics),
+            *(record[column] for column in _AFTER_METRICS),
+        ]
+        for record in records
+    )
+    headings = [f"metric:{name}" if name in COLUMNS else name for name in metrics]
+    return [*_BEFORE_METRICS, *headings, *_AFTER_METRICS], rows
+
+
+def to_csv(records: Sequence[Record]) -> bytes:
+    """Return the records as UTF-8 CSV, a row a cell."""
+    header, rows = _layout(records)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(spreadsheet_safe, header))
+    writer.writerows(
+        [spreadsheet_safe(value) if isinstance(value, str) else value for value in row]
+        for row in rows
+    )
+    return text.getvalue().encode("utf-8", "backslashreplace")
+
+
+def to_dataframe(records: Sequence[Record]) -> pd.DataFrame:
+    """Return the records as a DataFrame, a row a cell, with NaN for missing numbers."""
+    import pandas as pd
+
+    header, rows = _layout(records)
+    numbers = [*_NUMBERS, *(name for name in header if name not in COLUMNS)]
+    # Undecodable file names cannot live in pandas' Arrow strings.
+    encodable = (
+        [v.encode("utf-8", "backslashreplace").decode() if isinstance(v, str) else v for v in row]
+        for row in rows
+    )
+    return pd.DataFrame(encodable, columns=header).astype(dict.fromkeys(numbers, float))

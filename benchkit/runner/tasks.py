@@ -1,0 +1,72 @@
+"""What is sent to a worker: names and parameters, never the objects that they stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Reference(NamedTuple):
+    """A component by name.
+
+    Attributes
+    ----------
+    spec : str
+        Canonical, without paths.
+    code : str
+        Digest of the factory's code and data.
+    digest : str
+        Digest of that and of the arguments.
+    """
+
+    kind: str
+    name: str
+    arguments: dict[str, Any]
+    spec: str
+    code: str
+    digest: str
+
+
+class ProbeTask(NamedTuple):
+    """Build a component, to learn whether its arguments are allowed and what it takes."""
+
+    reference: Reference
+
+
+class CellTask(NamedTuple):
+    """Run one cell."""
+
+    transform: Reference
+    boundary: Reference | None
+    degradation: Reference
+    solver: Reference
+    metrics: tuple[Reference, ...]
+    image_digest: str
+    seed: int
+    dtype: str
+    threads: int
+    wants_previews: bool
+
+
+Task = ProbeTask | CellTask
+
+
+@dataclass(frozen=True)
+class Kit:
+    """What a worker needs to build the same components as the run.
+
+    Attributes
+    ----------
+    adopted : bytes
+        Factories defined on the spot, by cloudpickle. They are sent, but never stored.
+    search_path : list of str
+        Folders for ``sys.path``.
+    files : dict or None
+        For a worker without our disk: the content of each file, by its path here.
+    """
+
+    plugin_files: list[str]
+    adopted: bytes
+    search_path: list[str]
+    framework: str
+    files: dict[str, bytes] | None = field(default=None, repr=False)

@@ -1,0 +1,203 @@
+"""A worker's components, frames and checks, kept from one task to the next."""
+
+from __future__ import annotations
+
+import functools
+import math
+import pickle
+import sys
+import sysconfig
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchkit import threads
+from benchkit.errors import InputError, Notice, Unsupported, one_line
+from benchkit.frames.bound import Frame
+from benchkit.observation import Observation, generator_for, observe
+from benchkit.parameters import missing_requirement
+from benchkit.registry import Registry
+from benchkit.runner.clock import Clock
+from benchkit.runner.evaluate import evaluate, warm_up
+from benchkit.runner.fingerprint import Fingerprints
+from benchkit.runner.previews import SMALLEST_SIDE, make_previews
+from benchkit.runner.provenance import stamped
+from benchkit.runner.source_graph import FRAMEWORK
+from benchkit.runner.tasks import CellTask, Kit, ProbeTask, Reference, Task
+from benchkit.specs import Component
+from benchkit.testing import quick
+
+_LIBRARIES = (FRAMEWORK, *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")))
+_KEPT_FRAMES = 256
+_KEPT_FRAME_PIXELS = 12_000_000
+
+
+class Workbench:
+    """Does tasks in a worker process. Whatever a plugin raises becomes an outcome."""
+
+    def __init__(self, kit: Kit, clock: Clock, locate: Callable[[str], Path]) -> None:
+        self._kit, self._clock, self._locate = kit, clock, locate
+        self._frames: dict[tuple[Any, ...], tuple[Frame, set[tuple[str, str]]]] = {}
+        self._faults: dict[tuple[Any, ...], str | None] = {}
+        self._observed: tuple[Any, Observation] | None = None
+
+    def do(self, task: Task, clean: np.ndarray) -> dict[str, Any]:
+        """Return a task's outcome."""
+        with warnings.catch_warnings(record=True, action="ignore") as caught:
+            try:
+                if isinstance(task, ProbeTask):
+                    warnings.simplefilter("always", Notice)
+                    self._registry.names("transform")
+                    caught.clear()  # The run has reported broken plugins already.
+                    outcome = self._probe(task.reference)
+                    return outcome | {"notices": [str(each.message) for each in caught]}
+                with threads.limit_threads(task.threads):
+                    outcome = self._run(task, clean)
+            except Unsupported as error:
+                outcome = {"status": "skipped", "error": one_line(error)}
+            except (Exception, SystemExit, KeyboardInterrupt) as error:
+                outcome = {"status": "failed", "error": one_line(error) + _origin(error)}
+        return stamped(outcome, blas_threads=_blas_threads())
+
+    @functools.cached_property
+    def _registry(self) -> Registry:
+        folders = [str(self._locate(folder)) for folder in self._kit.search_path]
+        sys.path.extend(folder for folder in folders if folder not in sys.path)
+        registry = Registry([self._locate(path) for path in self._kit.plugin_files])
+        for (kind, name), factory in pickle.loads(self._kit.adopted).items():
+            registry.adopt(kind, _Unpickled(factory), name)
+        return registry
+
+    @functools.cached_property
+    def _fingerprints(self) -> Fingerprints:
+        fingerprints = Fingerprints()
+        if fingerprints.framework() != self._kit.framework:
+            raise InputError("the worker has another version of benchkit; install the same there")
+        return fingerprints
+
+    def _build(self, reference: Reference) -> Any:
+        kind, name = reference.kind, reference.name
+        registration = self._registry.find(kind, name)
+        if missing := missing_requirement(registration.factory):
+            raise Unsupported(f"{name} {missing}")
+        is_remote = self._kit.files is not None and registration.module is not None
+        if is_remote and self._fingerprints.registration(registration) != reference.code:
+            raise InputError(f"the worker has other code for {name}; install the same there")
+        arguments = {
+            key: self._locate(str(value)) if isinstance(value, Path) else value
+            for key, value in reference.arguments.items()
+        }
+        return Component(kind, name, reference.spec, registration.factory, arguments).build()
+
+    def _probe(self, reference: Reference) -> dict[str, Any]:
+        self._registry.find(reference.kind, reference.name)
+        try:
+            built = self._build(reference)
+        except ValueError as error:
+            # A factory that refuses the arguments it was given: the user's mistake, not its own.
+            if reference.arguments and not isinstance(error, Unsupported):
+                return {"status": "refused", "error": " ".join(str(error).split())}
+            raise
+        boundaries = getattr(built, "boundaries", ()) if reference.kind == "transform" else ()
+        if isinstance(boundaries, str):
+            raise TypeError(f"boundaries must be a tuple of names, such as ({boundaries!r},)")
+        return {"status": "ok", "boundaries": [str(name) for name in boundaries]}
+
+    def _run(self, task: CellTask, clean: np.ndarray) -> dict[str, Any]:
+        self._clock.watch_compiler()
+        if fault := self._first_fault(task):
+            return {"status": "failed", "error": fault}
+        frame, warmed = self._frame(task, clean.shape)
+        observation = self._observation(task, clean)
+        metrics = [self._build(metric) for metric in task.metrics]
+        if (pairing := (task.solver.digest, task.degradation.digest)) not in warmed:
+            self._clock.restart_limit()
+            warm_up(self._build(task.solver), observation, frame)
+            warmed.add(pairing)
+            self._clock.restart_limit()
+        threads.take_peak()
+        done = evaluate(
+            clean, observation, frame, self._build(task.solver), metrics, self._clock.now
+        )
+        outcome = done.fields | {"threads": threads.take_peak()}
+        if task.wants_previews and min(clean.shape) >= SMALLEST_SIDE:
+            outcome["previews"] = make_previews(clean, observation, done.restored)
+        return outcome
+
+    def _entry(self, task: CellTask) -> tuple[Any, Any]:
+        return self._build(task.transform), task.boundary and self._build(task.boundary)
+
+    def _first_fault(self, task: CellTask) -> str | None:
+        """Run the quick checks once, so that a wrong adjoint is never ranked."""
+        entry = (task.transform.digest, task.boundary and task.boundary.digest, task.dtype)
+        measuring = (task.degradation.digest, task.dtype)
+        dtype = np.dtype(task.dtype)
+        if entry not in self._faults:
+            self._faults[entry] = _checked(quick.transform_failure, *self._entry(task), dtype)
+        if measuring not in self._faults:
+            degradation = self._build(task.degradation)
+            self._faults[measuring] = _checked(quick.degradation_failure, degradation, dtype)
+        for name, key in ((task.transform.name, entry), (task.degradation.name, measuring)):
+            if self._faults[key]:
+                return f"{name} failed a check: {self._faults[key]}"
+        return None
+
+    def _frame(self, task: CellTask, shape: Any) -> tuple[Frame, set[tuple[str, str]]]:
+        key = (task.transform.digest, task.boundary and task.boundary.digest, task.dtype, shape)
+        kept = self._frames.pop(key, None)
+        if kept is None:
+            while self._frames and not self._has_room(math.prod(shape)):
+                del self._frames[next(iter(self._frames))]
+            transform, boundary = self._entry(task)
+            kept = Frame(transform, shape, boundary, task.dtype), set()
+        self._frames[key] = kept
+        return kept
+
+    def _has_room(self, pixels: int) -> bool:
+        held = sum(math.prod(frame.shape) for frame, _ in self._frames.values())
+        return len(self._frames) < _KEPT_FRAMES and held + pixels <= _KEPT_FRAME_PIXELS
+
+    def _observation(self, task: CellTask, clean: np.ndarray) -> Observation:
+        key = (task.image_digest, task.degradation.digest, task.seed, task.dtype)
+        if self._observed is None or self._observed[0] != key:
+            self._observed = None
+            rng = generator_for(task.image_digest, task.degradation.spec, task.seed)
+            self._observed = key, observe(clean, self._build(task.degradation), rng, task.dtype)
+        return self._observed[1]
+
+
+def _origin(error: BaseException) -> str:
+    """Name the innermost line of the user's own code that an error passed through."""
+    for entry in reversed(traceback.extract_tb(error.__traceback__)):
+        path = Path(entry.filename)
+        if path.is_absolute() and not any(root in path.parents for root in _LIBRARIES):
+            return "" if isinstance(error, InputError) else f" ({path.name}, line {entry.lineno})"
+    return ""
+
+
+def _checked(check: Callable[..., str | None], *arguments: Any) -> str | None:
+    try:
+        return check(*arguments)
+    except Unsupported:  # It may refuse the check's small image, and yet take the real one.
+        return None
+
+
+class _Unpickled:
+    """A factory that is unpickled on first use, so that a failure costs only its own cells."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._load = functools.cache(lambda: pickle.loads(pickled))
+
+    def __call__(self, **arguments: Any) -> Any:
+        return self._load()(**arguments)
+
+
+@functools.cache
+def _blas_threads() -> int:
+    from threadpoolctl import threadpool_info
+
+    return max((pool["num_threads"] for pool in threadpool_info()), default=1)
