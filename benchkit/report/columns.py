@@ -15,6 +15,10 @@ METHOD = (
     "Intervals are corrected to hold all at once. Wins are images with a higher PSNR than the "
     "baseline's."
 )
+PLACES = (
+    "Places are the true positions that the tests leave open to an entry: where two entries' "
+    "places overlap, their order may be chance even if their ranks differ."
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
         return text if board.is_comparable(row) else f"({text})"
 
     def difference(row: Standing) -> str:
-        return "baseline" if row.difference is None else signed(row.difference)
+        return "base" if row.difference is None else signed(row.difference)
 
     yield _plain("rank", lambda row: row.rank, str)
     if places and images > 1 and len(rows) > 1:
@@ -102,7 +106,7 @@ def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
         yield Column("threads", lambda r: max(r.threads, default=None), lambda r: span(r.threads))
     yield _plain("fwd+inv", _round_trip, duration)
     yield Column("capped", lambda row: row.capped or None, lambda row: f"{row.capped}/{row.cells}")
-    yield _name("tuned", lambda row: row.tuned + (" (edge)" if row.tuned_at_edge else ""))
+    yield _name("tuned", lambda row: row.tuned + ("*" if row.tuned_at_edge else ""))
 
 
 def columns_of(board: Leaderboard, places: bool = False) -> list[Column]:
@@ -147,7 +151,7 @@ def notes_of(board: Leaderboard) -> list[str]:
     if any(row.capped for row in rows):
         notes.append("Capped cells reached the solver's limit on iterations before converging.")
     if any(row.tuned_at_edge for row in rows):
-        notes.append("A tuned value at the edge of its range may not be the best: widen the range.")
+        notes.append("A star marks a tuned value at the edge of its range: a wider one may help.")
     return [*notes, *_time_notes(board)]
 
 

@@ -102,7 +102,7 @@ def markdown_text(text: object) -> str:
 def _markdown_board(board: Leaderboard) -> Iterator[str]:
     yield f"### {markdown_text(board.task)}"
     yield markdown_text(columns.caption(board))
-    if shown := columns.columns_of(board):
+    if shown := columns.columns_of(board, places=True):
         lines = [
             [markdown_text(column.heading) for column in shown],
             [":--" if column.is_name else "--:" for column in shown],
@@ -116,7 +116,7 @@ def _markdown_board(board: Leaderboard) -> Iterator[str]:
 
 def _markdown(boards: Sequence[Leaderboard]) -> str:
     blocks = [block for board in boards for block in _markdown_board(board)]
-    return "\n\n".join([*blocks, columns.METHOD]) + "\n"
+    return "\n\n".join([*blocks, f"{columns.METHOD} {columns.PLACES}"]) + "\n"
 
 
 def _latex_letter(match: re.Match[str]) -> str:

@@ -95,6 +95,13 @@ class Leaderboard:
         """Return whether an entry's time was taken wholly on this leaderboard's machine."""
         return standing.seconds is not None and standing.machines == (self.machine,)
 
+    def leading(self, most: int) -> list[Entrant]:
+        """Return up to so many entries in the table's order, the baseline always among them."""
+        entrants = [*(standing.entrant for standing in self.standings), *self.unranked][:most]
+        if self.baseline and self.baseline not in entrants:
+            entrants[-1] = self.baseline
+        return entrants
+
 
 def build(
     records: Iterable[Record], baseline: str | None = None, folder: Path | None = None
@@ -110,7 +117,13 @@ def build(
     folder : Path, optional
         The run's folder, for the timings in it.
     """
-    fields = tasks.group(records)
+    return rank_tasks(tasks.group(records), baseline, folder)
+
+
+def rank_tasks(
+    fields: Mapping[Task, Field], baseline: str | None, folder: Path | None
+) -> list[Leaderboard]:
+    """Do the work of `build` on records that are already grouped."""
     if baseline is not None:
         _check_baseline(baseline, {entrant for field in fields.values() for entrant in field})
     timings = read_timings(folder)

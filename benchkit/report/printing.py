@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 
 from benchkit.cli.terminal import print_table, printable, say
 from benchkit.report import columns
@@ -14,44 +15,33 @@ WIDTH = 120
 MOST_TASKS = 60
 MOST_ROWS = 60
 MOST_NAMES = 8
+_SHORT_HEADINGS = {"redundancy": "red.", "capped": "cap"}
 _SEE_EXPORT = "'benchkit leaderboard DIR --format csv' gives all"
 
 
 def print_leaderboards(boards: Sequence[Leaderboard], highlight: Collection[str] = ()) -> None:
     """Print each task's table, and where the transforms with these labels rank in it."""
-    highlight, explained = set(highlight), set()
+    highlight = set(highlight)
     for index, board in enumerate(boards[:MOST_TASKS]):
         if index:
             say()
         say(board.task)
         _paragraph(columns.caption(board))
         _print_rows(board, highlight)
-        # What explains a column is said once; what concerns a task is said under each.
-        notes = [n for n in columns.notes_of(board) if n in board.notes or _is_new(n, explained)]
-        for line in [*columns.unranked_lines(board, MOST_NAMES), *notes]:
-            _paragraph(line)
-        for sentence in list(_verdicts(board, highlight))[:MOST_NAMES]:
-            _paragraph(sentence)
+        notes = [*columns.unranked_lines(board, MOST_NAMES), *columns.notes_of(board)]
+        for text in [*notes, *islice(_verdicts(board, highlight), MOST_NAMES)]:
+            _paragraph(text)
     if len(boards) > MOST_TASKS:
         say()
         say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
     if any(len(board.standings) > 1 and len(board.images) > 1 for board in boards):
         say()
-        _paragraph(columns.METHOD)
-
-
-def _is_new(note: str, explained: set[str]) -> bool:
-    # Another machine's times must never pass under an earlier table's note.
-    if note.startswith(("Time", "Fwd")):
-        return True
-    is_new = note not in explained
-    explained.add(note)
-    return is_new
+        _paragraph(f"{columns.METHOD} {columns.PLACES}")
 
 
 def _paragraph(text: str) -> None:
-    options = {"break_long_words": False, "break_on_hyphens": False}
-    for line in textwrap.wrap(printable(text), WIDTH, **options):  # type: ignore[arg-type]
+    wrapper = textwrap.TextWrapper(WIDTH, break_long_words=False, break_on_hyphens=False)
+    for line in wrapper.wrap(printable(text)):
         say(line)
 
 
@@ -61,18 +51,21 @@ def _print_rows(board: Leaderboard, highlight: Collection[str]) -> None:
     rows += list(wanted)[:MOST_NAMES]
     if not rows:
         return
-    shown = columns.columns_of(board)
-    header = [column.heading for column in shown]
-    cells = [[column.text(row) for column in shown] for row in rows]
+    for places, headings in ((True, {}), (False, {}), (False, _SHORT_HEADINGS)):
+        shown = columns.columns_of(board, places)
+        header = [headings.get(column.heading, column.heading) for column in shown]
+        cells = [[column.text(row) for column in shown] for row in rows]
+        if sum(2 + max(map(len, texts)) for texts in zip(header, *cells, strict=True)) <= WIDTH + 2:
+            break
     print_table(header, cells, left=[i for i, column in enumerate(shown) if column.is_name])
     if hidden := len(board.standings) - len(rows):
         say(f"... and {count(hidden, 'more entry')}; {_SEE_EXPORT}.")
 
 
 def _verdicts(board: Leaderboard, highlight: Collection[str]) -> Iterator[str]:
-    rows = (row for row in board.standings if row.entrant.transform in highlight)
-    for row, _ in zip(rows, range(MOST_NAMES), strict=False):
-        yield _verdict(board, row)
+    for row in board.standings:
+        if row.entrant.transform in highlight:
+            yield _verdict(board, row)
     for entrant, reason in board.unranked.items():
         if entrant.transform in highlight:
             yield f"{entrant} has no rank: {reason}."

@@ -1,0 +1,56 @@
+"""An image before and after, side by side, for a paper."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchkit.report.figures import style
+from benchkit.report.previews import Comparison
+from benchkit.report.tasks import Entrant
+
+ERROR_COLOURS = "inferno"
+MOST_RESTORED = 3
+
+
+def error_limit(comparison: Comparison) -> int:
+    """Return the top of the error scale in grey levels, one for all of an image's entries."""
+    best = next(iter(comparison.restored.values()))
+    errors = np.abs(np.asarray(best, dtype=int) - np.asarray(comparison.original))
+    return next((top for top in (4, 8, 16, 32, 64) if top >= np.quantile(errors, 0.99)), 128)
+
+
+def draw_pictures(comparison: Comparison, baseline: Entrant | None) -> Figure:
+    """Draw the original, the degraded image, the best entries and the baseline, over errors."""
+    entrants = list(comparison.restored)[:MOST_RESTORED]
+    if baseline in comparison.restored and baseline not in entrants:
+        entrants[-1] = baseline
+    panels = [("original", comparison.original)]
+    if comparison.degraded:
+        panels.append(("degraded", comparison.degraded))
+    for entrant in entrants:
+        title = f"{style.label(entrant, 24)}\n{comparison.psnr[entrant]:.2f} dB"
+        panels.append((title, comparison.restored[entrant]))
+
+    original, limit = np.asarray(comparison.original, dtype=int), error_limit(comparison)
+    shape = np.clip(original.shape[0] / original.shape[1], 0.4, 1.5)
+    figure = style.new_figure(2 * shape * style.WIDTH / len(panels) + 0.3)
+    figure.set_layout_engine(None)
+    top = 1 - 0.3 / figure.get_figheight()
+    margins = {"left": 0, "right": 1, "bottom": 0, "top": top, "wspace": 0.03, "hspace": 0.03}
+    grid = figure.add_gridspec(2, len(panels), **margins)
+    for column, (title, crop) in enumerate(panels):
+        pixels, axes = np.asarray(crop), figure.add_subplot(grid[0, column], frame_on=False)
+        axes.imshow(pixels, cmap="gray", vmin=0, vmax=255, interpolation="none")
+        axes.set_title(title, size=7, pad=3)
+        axes.set_axis_off()
+        if column and pixels.shape == original.shape:
+            axes = figure.add_subplot(grid[1, column])
+            errors = np.abs(pixels - original)
+            drawn = axes.imshow(errors, ERROR_COLOURS, vmin=0, vmax=limit, interpolation="none")
+            axes.set_axis_off()
+    corner = grid[1, 0].get_position(figure)
+    slot = (corner.x1 - 0.03, corner.y0 + 0.04, 0.015, corner.height - 0.08)
+    bar = figure.colorbar(drawn, figure.add_axes(slot), extend="max", ticklocation="left")
+    bar.set_label("error (grey levels)", size=7)
+    return figure

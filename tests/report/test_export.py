@@ -1,0 +1,82 @@
+import csv
+import io
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+
+import benchkit
+from benchkit.cli.terminal import printable
+from benchkit.report.export import latex_text, render
+from benchkit.report.leaderboard import build
+
+DCT, WORSE = [30, 25, 35, 28], [28, 23.1, 32.9, 26]
+
+
+@pytest.fixture
+def boards(make_records, hostile):
+    scores = {"dct": DCT, **dict.fromkeys(hostile, WORSE), hostile[0] + "!": DCT[:1]}
+    records = make_records(scores, dataset=hostile[2], metrics={"@metric_1": -2e-5})
+    failed = make_records({"dct": DCT}, solver="=x", status="failed", psnr=None, error=hostile[3])
+    return build(records + failed)
+
+
+def test_csv_has_plain_numbers_and_no_formula(boards):
+    rows = list(csv.DictReader(io.StringIO(render(boards, "csv"))))
+    assert len(rows) == 9
+    row = next(row for row in rows if row["transform"] == "'=1+1")
+    assert (row["rank"], row["psnr"], row["difference"], row["wins"]) == ("2", "27.5", "-2", "0")
+    assert float(row["interval_low"]) < -2 < float(row["interval_high"]) < 0
+    assert float(row["'@metric_1"]) == -2e-5
+    unranked = next(row for row in rows if row["solver"] == "'=x")
+    assert unranked["rank"] == unranked["psnr"] == ""
+    assert "4 of 4 cells failed" in unranked["note"]
+
+
+def test_markdown_shows_names_as_they_are(boards, hostile):
+    html = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render
+    page = ElementTree.fromstring(f"<body>{html(render(boards, 'markdown'))}</body>")
+    structure = {"body", "h3", "p", "ul", "li", "table", "thead", "tbody", "tr", "th", "td"}
+    assert {element.tag for element in page.iter()} == structure
+    names = {row[2].text for row in page.iterfind(".//tbody/tr")}
+    assert names == {"dct", *map(printable, hostile)}
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("a_b & 5% #1 $", r"a\_b \& 5\% \#1 \$"),
+        (r"\input{x}", r"\textbackslash{}input\{x\}"),
+        ("^^5c", r"\textasciicircum{}\textasciicircum{}5c"),
+        ("a--b", "a-{}-b"),
+        ("café", "café"),
+        ("画", r"\ifdefined\Umathcode 画\else(U+753B)\fi{}"),
+    ],
+)
+def test_latex_escapes(name, expected):
+    assert latex_text(name) == expected
+
+
+def test_latex_is_a_booktabs_table_with_even_rows(boards):
+    body = render(boards, "latex").partition(r"\toprule")[2].partition(r"\bottomrule")[0]
+    rows = [line for line in body.splitlines() if line.endswith(r"\\")]
+    assert len(rows) == 8
+    assert len({row.count(" & ") for row in rows}) == 1
+    assert "& $-$2.00 &" in rows[-1]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(boards, tmp_path):
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    source = f"{start}\n{render(boards, 'latex')}\\end{{document}}"
+    (tmp_path / "paper.tex").write_text(source, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert done.returncode == 0, done.stdout.decode(errors="replace")
+
+
+def test_an_unknown_format_is_refused(boards):
+    with pytest.raises(benchkit.InputError, match="did you mean 'latex'"):
+        render(boards, "tex")
