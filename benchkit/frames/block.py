@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,8 @@ import numpy as np
 from benchkit.contracts import Transform
 from benchkit.errors import InputError
 from benchkit.frames.block_bank import checked_bank
+from benchkit.frames.block_buffers import release_spares, result_array
 from benchkit.frames.block_cascade import Cascade
-from benchkit.frames.block_stage import aligned_empty
 from benchkit.operators import check_output, checked_input
 
 if TYPE_CHECKING:
@@ -142,6 +141,7 @@ class BlockTransform(Transform):
 
 def _output(out: np.ndarray | None, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     if out is None:
-        return aligned_empty(math.prod(shape), dtype).reshape(shape)
+        return result_array(shape, dtype)
+    release_spares()
     check_output(out, shape, dtype, "a block transform")
     return out

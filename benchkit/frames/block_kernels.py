@@ -5,7 +5,8 @@ from typing import Any
 from numba.extending import register_jitable
 
 from benchkit.compiling import kernel
-from benchkit.frames.simd import fma, lanes, load, splat, store, zero
+from benchkit.frames.block_prefetch import address, prefetch
+from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, splat, store, zero
 
 _inlined = register_jitable(forceinline=True, _nrt=False)
 _called = register_jitable(_nrt=False)
@@ -25,26 +26,53 @@ def _accumulate(sums: Any, left: Any, at: int, stride: int, vector: Any) -> Any:
     )
 
 
+@_inlined
+def _store_rows(work: Any, at: int, stride: int, sums: Any) -> None:
+    for total in sums:
+        store(work, at, total)
+        at += stride
+
+
+@_inlined
+def _fetch_lines(cursor: int, end: int) -> int:
+    if cursor < end:
+        for line in range(8):
+            prefetch(cursor + line * VECTOR_BYTES)
+    return cursor + 8 * VECTOR_BYTES
+
+
 @_called
-def _multiply(work: Any, left: int, right: int, out: int, sizes: tuple[int, int, int]) -> None:
-    """Multiply two packed matrices within `work`, eight rows and one vector at a time.
+def _multiply(work: Any, places: Any, sizes: Any, cursor: int, end: int) -> int:
+    """Multiply two packed matrices within `work`, eight rows and two vectors at a time.
 
     It overruns the last row and each row's end. Columns run backwards, so that what spills into
-    the next row is overwritten.
+    the next row is overwritten. Meanwhile it prefetches as much memory as it writes, from the
+    address `cursor` up to `end`, and returns how far it got.
     """
-    rows, inner, columns = sizes
-    for index in range((columns - 1) // lanes(work), -1, -1):
-        column = index * lanes(work)
-        for row in range(0, rows, 8):
-            nothing = zero(work)
-            sums = (nothing, nothing, nothing, nothing, nothing, nothing, nothing, nothing)
+    (left, right, out), (rows, inner, columns) = places, sizes
+    step, nothing = lanes(work), zero(work)
+    zeros = (nothing, nothing, nothing, nothing, nothing, nothing, nothing, nothing)
+    pairs, single = divmod((columns + step - 1) // step, 2)
+    for row in range(0, rows, 8):
+        factors, column = left + row * inner, 2 * pairs * step
+        if single:
+            sums = zeros
             for term in range(inner):
                 vector = load(work, right + term * columns + column)
-                sums = _accumulate(sums, work, left + row * inner + term, inner, vector)
-            at = out + row * columns + column
-            for total in sums:
-                store(work, at, total)
-                at += columns
+                sums = _accumulate(sums, work, factors + term, inner, vector)
+            _store_rows(work, out + row * columns + column, columns, sums)
+            cursor = _fetch_lines(cursor, end)
+        while column:
+            column -= 2 * step
+            sums, others = zeros, zeros
+            for term in range(inner):
+                at = right + term * columns + column
+                sums = _accumulate(sums, work, factors + term, inner, load(work, at))
+                others = _accumulate(others, work, factors + term, inner, load(work, at + step))
+            _store_rows(work, out + row * columns + column + step, columns, others)
+            _store_rows(work, out + row * columns + column, columns, sums)
+            cursor = _fetch_lines(_fetch_lines(cursor, end), end)
+    return cursor
 
 
 @_called
@@ -53,24 +81,30 @@ def _blend(source: Any, reading: Any, target: Any, writing: Any, work: Any, mix:
     origin, source_row, source_plane, planes = reading
     start, target_row, rows, width = writing
     weights, weight_row = mix
-    whole = width - width % lanes(work)
+    step = lanes(work)
     for row in range(rows):
         read, write = origin + row * source_row, start + row * target_row
         weight = weights + row * weight_row
-        for column in range(0, whole, lanes(work)):
-            total = zero(work)
-            for plane in range(planes):
-                vector = load(source, read + plane * source_plane + column)
-                if weights >= 0:
-                    vector = vector * load(work, weight + plane * rows * weight_row + column)
-                total = total + vector
-            store(target, write + column, total)
-        for column in range(whole, width):
-            value = 0.0
-            for plane in range(planes):
-                factor = work[weight + plane * rows * weight_row + column] if weights >= 0 else 1
-                value += factor * source[read + plane * source_plane + column]
-            target[write + column] = value
+        if width < step:
+            for column in range(width):
+                value = 0.0
+                for plane in range(planes):
+                    factor = 1 if weights < 0 else work[weight + plane * rows * weight_row + column]
+                    value += factor * source[read + plane * source_plane + column]
+                target[write + column] = value
+        elif weights < 0 and planes == 1:
+            for left in range(0, width, step):
+                column = min(left, width - step)
+                store(target, write + column, load(source, read + column))
+        else:
+            for left in range(0, width, step):
+                column, total = min(left, width - step), zero(work)
+                for plane in range(planes):
+                    vector = load(source, read + plane * source_plane + column)
+                    if weights >= 0:
+                        vector = vector * load(work, weight + plane * rows * weight_row + column)
+                    total = total + vector
+                store(target, write + column, total)
 
 
 @kernel
@@ -90,27 +124,34 @@ def transform_strips(
     in_row, out_row = blocks * in_columns, blocks * out_columns
     in_tile, out_tile = tile * in_columns, tile * out_columns
     for strip in range(start, stop):
+        to_read, read_end = (
+            address(source, (strip + 1) * in_strip),
+            address(source, (strip + 2) * in_strip),
+        )
+        to_write, write_end = (
+            address(target, (strip + 1) * out_strip),
+            address(target, (strip + 2) * out_strip),
+        )
         for first in range(0, blocks, tile):
             count = min(tile, blocks - first)
             width = count * in_columns
             reading = (strip * in_strip + first * in_columns, in_row, in_rows * in_row, in_planes)
             for term in range(terms):
-                weights = in_weights + term * in_planes * in_rows * in_tile * (in_weights >= 0)
-                packing = (packed, width, in_rows, width)
-                _blend(source, reading, work, packing, work, (weights, in_tile))
-                matrix = down + term * out_rows * in_rows
-                _multiply(work, matrix, packed, halfway, (out_rows, in_rows, width))
-                matrix = across + term * in_columns * out_columns
+                if term == 0 or in_weights >= 0:
+                    weights = in_weights + term * in_planes * in_rows * in_tile
+                    packing = (packed, width, in_rows, width)
+                    _blend(source, reading, work, packing, work, (weights, in_tile))
+                places = (down + term * out_rows * in_rows, packed, halfway)
+                to_read = _multiply(work, places, (out_rows, in_rows, width), to_read, read_end)
+                places = (halfway, across + term * in_columns * out_columns, results + term * room)
                 sizes = (out_rows * count, in_columns, out_columns)
-                _multiply(work, halfway, matrix, results + term * room, sizes)
+                to_write = _multiply(work, places, sizes, to_write, write_end)
             width = count * out_columns
             for plane in range(out_planes):
-                weights = out_weights + plane * terms * out_rows * out_tile * (out_weights >= 0)
+                weights = out_weights + plane * terms * out_rows * out_tile
                 at = strip * out_strip + plane * out_rows * out_row + first * out_columns
-                writing = (at, out_row, out_rows, width)
-                _blend(
-                    work, (results, width, room, terms), target, writing, work, (weights, out_tile)
-                )
+                reading, writing = (results, width, room, terms), (at, out_row, out_rows, width)
+                _blend(work, reading, target, writing, work, (weights, out_tile))
 
 
 @kernel

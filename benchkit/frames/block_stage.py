@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,43 +10,13 @@ from typing import Any
 import numpy as np
 
 from benchkit.frames.block_bank import Bank
+from benchkit.frames.block_buffers import LINE_BYTES, PerThread, read_only
 
-_LINE_BYTES = 64
 _TILE_BYTES = 8192
 _LEAST_TILE_ROW_BYTES = 256
 
 # Transforms strips: ``stage(start, stop, source, target)``, on flat real arrays.
 Stage = Callable[[int, int, np.ndarray, np.ndarray], None]
-
-
-def aligned_empty(size: int, dtype: np.dtype[Any]) -> np.ndarray:
-    """Return a flat array that starts on a cache line, so that no vector straddles two."""
-    raw = np.empty(size * dtype.itemsize + _LINE_BYTES, np.uint8)
-    skip = -raw.ctypes.data % _LINE_BYTES
-    return raw[skip : skip + size * dtype.itemsize].view(dtype)
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """Return a read-only view. numba would compile a kernel twice if it met both kinds."""
-    view = array.view()
-    view.setflags(write=False)
-    return view
-
-
-class PerThread:
-    """One copy of a working array for each thread that asks."""
-
-    def __init__(self, original: np.ndarray) -> None:
-        self._original = original
-        self._copies: dict[int, np.ndarray] = {}
-
-    def get(self) -> np.ndarray:
-        """Return the calling thread's copy."""
-        thread = threading.get_ident()
-        if thread not in self._copies:
-            self._copies[thread] = aligned_empty(self._original.size, self._original.dtype)
-            self._copies[thread][:] = self._original
-        return self._copies[thread]
 
 
 @dataclass(frozen=True)
@@ -89,7 +58,7 @@ class TiledStage:
         from benchkit.frames.block_kernels import transform_strips
 
         planes, count, rows, columns = terms.mixing.shape
-        block, line = terms.down.shape[2], _LINE_BYTES // dtype.itemsize
+        block, line = terms.down.shape[2], LINE_BYTES // dtype.itemsize
         tile = min(blocks, _blocks_in_tile(rows, columns, dtype))
         weights = np.tile(terms.mixing, 0 if terms.is_sum else tile)
         parts = [terms.down, terms.across, weights]
@@ -114,6 +83,44 @@ class TiledStage:
         self._kernel(start, stop, read_only(source), target, work, self._sides, self._plan)
 
 
+class EightStage:
+    """One or two terms of 8x8 matrices, or their transpose, on `block_kernels_eight`."""
+
+    def __init__(
+        self, terms: Terms, transpose: bool, blocks: int, strip: int, dtype: np.dtype[Any]
+    ) -> None:
+        from benchkit.frames import block_kernels_eight as kernels
+
+        down, across, mixing = terms.down, terms.across, terms.mixing
+        if len(down) == 1:
+            self._kernel = kernels.one_tree
+        else:
+            self._kernel = kernels.join_trees if transpose else kernels.split_trees
+        if transpose:
+            down, across = down.mT, across.mT
+        # Factor d meets row[i ^ (d & 3)] in lane i, and the last four land in lane i ^ 4.
+        index, factor = np.arange(LINE_BYTES // dtype.itemsize) % 8, np.arange(8)[:, None]
+        factors = across[:, index ^ (factor & 3), index ^ (factor & 4)]
+        work = np.zeros(kernels.END * index.size, dtype)
+        parts = {kernels.ACROSS: factors, kernels.DOWN: down, kernels.WEIGHTS: mixing[..., index]}
+        for start, part in parts.items():
+            work[start * index.size :][: part.size] = part.ravel()
+        strips = (strip, 64 * blocks) if transpose else (64 * blocks, strip)
+        self._plan, self._work = (8 * blocks, *strips, len(mixing)), PerThread(work)
+
+    @staticmethod
+    def takes(terms: Terms, blocks: int, dtype: np.dtype[Any]) -> bool:
+        """Return whether these kernels can run some terms on strips of `blocks` blocks."""
+        planes, count = terms.mixing.shape[:2]
+        is_eight = terms.down.shape[1:] == terms.across.shape[1:] == (8, 8)
+        fills_vector = 8 * blocks * dtype.itemsize >= LINE_BYTES
+        return is_eight and fills_vector and (terms.is_sum if count == 1 else planes <= count == 2)
+
+    def __call__(self, start: int, stop: int, source: np.ndarray, target: np.ndarray) -> None:
+        """Transform the strips from `start` to `stop`."""
+        self._kernel(start, stop, read_only(source), target, self._work.get(), self._plan)
+
+
 def _round_up(size: int, multiple: int) -> int:
     return size + -size % multiple
 
@@ -122,10 +129,12 @@ def _blocks_in_tile(rows: int, columns: int, dtype: np.dtype[Any]) -> int:
     """Return how many blocks fit the first-level cache, in rows of whole vectors if possible."""
     row_bytes = columns * dtype.itemsize
     wanted = max(_TILE_BYTES // (rows * row_bytes), -(-_LEAST_TILE_ROW_BYTES // row_bytes))
-    whole = _LINE_BYTES // math.gcd(row_bytes, _LINE_BYTES)
+    whole = LINE_BYTES // math.gcd(row_bytes, LINE_BYTES)
     return wanted - wanted % whole or wanted
 
 
 def make_stage(bank: Bank, transpose: bool, blocks: int, strip: int, dtype: np.dtype[Any]) -> Stage:
     """Return the fastest stage for strips of `blocks` blocks, each of `strip` real numbers."""
-    return TiledStage(Terms.of(bank), transpose, blocks, strip, dtype)
+    terms = Terms.of(bank)
+    stage = EightStage if EightStage.takes(terms, blocks, dtype) else TiledStage
+    return stage(terms, transpose, blocks, strip, dtype)

@@ -1,1 +1,19 @@
-"""Plugin."""
+"""The biorthogonal directional DCT, its design, and the experiment of its paper."""
+
+from collections.abc import Callable
+
+import benchkit
+from benchkit_bddct.design import design_bddct
+from benchkit_bddct.transform import bddct
+
+
+@benchkit.hookimpl
+def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
+    """Return the transform."""
+    return {"bddct": bddct}
+
+
+@benchkit.hookimpl
+def benchkit_designs() -> dict[str, Callable[..., benchkit.Design]]:
+    """Return the design of its windows."""
+    return {"bddct": design_bddct}

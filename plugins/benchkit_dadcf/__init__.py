@@ -1,1 +1,12 @@
-"""Plugin."""
+"""Directional analytic discrete cosine frames, and the experiment of their paper."""
+
+from collections.abc import Callable
+
+import benchkit
+from benchkit_dadcf.transforms import dadcf, dadcf_pyramid, rdadcf
+
+
+@benchkit.hookimpl
+def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
+    """Return the transforms."""
+    return {"dadcf": dadcf, "ddct": dadcf, "dadcf-pyramid": dadcf_pyramid, "rdadcf": rdadcf}

@@ -1,0 +1,82 @@
+"""Arrays for the block kernels: aligned, private to a thread, or recycled."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import threading
+import weakref
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+LINE_BYTES = 64
+# Smaller arrays come from the allocator's own free lists.
+_LEAST_RECYCLED_BYTES = 128 * 1024
+_spares: deque[np.ndarray] = deque(maxlen=4)
+_recent_sizes: deque[int] = deque(maxlen=4)
+
+
+def aligned_empty(size: int, dtype: Any) -> np.ndarray:
+    """Return a flat array that starts on a cache line, so that no vector straddles two."""
+    size *= np.dtype(dtype).itemsize
+    raw = np.empty(size + LINE_BYTES, np.uint8)
+    skip = -raw.ctypes.data % LINE_BYTES
+    return raw[skip : skip + size].view(dtype)
+
+
+def result_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> np.ndarray:
+    """Return an empty array, in the memory of an earlier result if nothing refers to it any more.
+
+    The system takes several times longer to hand out fresh pages than a kernel takes to fill
+    them. Memory is kept only for sizes that are asked for repeatedly, and four arrays at most.
+    """
+    size = math.prod(shape) * dtype.itemsize
+    is_repeated = size in _recent_sizes
+    _recent_sizes.append(size)
+    if size < _LEAST_RECYCLED_BYTES or not is_repeated:
+        return aligned_empty(size, np.uint8).view(dtype).reshape(shape)
+    memory = _take_spare(size)
+    # Behind a memoryview, this array becomes the base of all its views, and outlives them.
+    lease = np.frombuffer(memory.data, dtype)
+    weakref.finalize(lease, _spares.append, memory).atexit = False
+    return lease.reshape(shape)
+
+
+def _take_spare(size: int) -> np.ndarray:
+    with contextlib.suppress(IndexError):  # Another thread took the last.
+        for _ in range(len(_spares)):
+            memory = _spares.pop()
+            if memory.size == size:
+                return memory
+            _spares.appendleft(memory)
+    return aligned_empty(size, np.uint8)
+
+
+def release_spares() -> None:
+    """Free the memory kept for results. A caller that brings its own arrays has no use for it."""
+    _spares.clear()
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Return a read-only view. numba would compile a kernel twice if it met both kinds."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+class PerThread:
+    """One copy of a flat working array for each thread that asks."""
+
+    def __init__(self, original: np.ndarray) -> None:
+        self._original = original
+        self._copies: dict[int, np.ndarray] = {}
+
+    def get(self) -> np.ndarray:
+        """Return the calling thread's copy."""
+        thread = threading.get_ident()
+        if thread not in self._copies:
+            self._copies[thread] = aligned_empty(self._original.size, self._original.dtype)
+            self._copies[thread][:] = self._original
+        return self._copies[thread]

@@ -1,0 +1,151 @@
+"""Kernels for real 8x8 blocks, which fit in registers. Arrays are indexed as if flat.
+
+A vector holds one row of a float64 block, or of two float32 blocks. Rows must be at least one
+vector wide. `work` is laid out by `benchkit.frames.block_stage.EightStage`.
+"""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+from benchkit.compiling import kernel
+from benchkit.frames.block_prefetch import address, prefetch
+from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, shuffler, splat, store
+
+# Where the parts of `work` start, in vectors. The first two have eight for each tree.
+ACROSS, DOWN, HALFWAY, WEIGHTS, END = 0, 16, 32, 48, 80
+
+_inlined = register_jitable(forceinline=True, _nrt=False, fastmath={"contract"})
+_flip1 = shuffler(lambda lane, _: lane ^ 1)
+_flip2 = shuffler(lambda lane, _: lane ^ 2)
+_flip4 = shuffler(lambda lane, _: lane ^ 4)
+
+
+@_inlined
+def _eight(array: Any, at: int, stride: int) -> Any:
+    return (
+        load(array, at),
+        load(array, at + stride),
+        load(array, at + 2 * stride),
+        load(array, at + 3 * stride),
+        load(array, at + 4 * stride),
+        load(array, at + 5 * stride),
+        load(array, at + 6 * stride),
+        load(array, at + 7 * stride),
+    )
+
+
+@_inlined
+def _both_trees(work: Any, part: int) -> Any:
+    step = lanes(work)
+    return _eight(work, part * step, step), _eight(work, (part + 8) * step, step)
+
+
+@_inlined
+def _across(row: Any, factors: Any) -> Any:
+    """Multiply each run of eight lanes by a matrix, as ``sum_d row[i ^ d] * matrix[i ^ d, i]``.
+
+    The terms from d = 4 on are summed in the wrong half and swapped once, which saves shuffles.
+    """
+    one, two = _flip1(row, row), _flip2(row, row)
+    three = _flip1(two, two)
+    far = fma(three, factors[7], fma(two, factors[6], fma(one, factors[5], row * factors[4])))
+    near = fma(three, factors[3], fma(two, factors[2], fma(one, factors[1], row * factors[0])))
+    return near + _flip4(far, far)
+
+
+@_inlined
+def _down(work: Any, at: int, rows: Any) -> Any:
+    """Sum eight rows with the weights from `at` on, in two chains that the processor overlaps."""
+    even, odd = splat(work, at) * rows[0], splat(work, at + 1) * rows[1]
+    even, odd = fma(splat(work, at + 2), rows[2], even), fma(splat(work, at + 3), rows[3], odd)
+    even, odd = fma(splat(work, at + 4), rows[4], even), fma(splat(work, at + 5), rows[5], odd)
+    return fma(splat(work, at + 6), rows[6], even) + fma(splat(work, at + 7), rows[7], odd)
+
+
+@_inlined
+def _weigh(work: Any, at: int, one: Any, other: Any, stride: int) -> Any:
+    return fma(one, load(work, at), other * load(work, at + stride))
+
+
+@kernel
+def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Multiply every block of some strips from both sides."""
+    width, in_strip, out_strip, _ = plan
+    step = lanes(work)
+    factors = _eight(work, ACROSS * step, step)
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * left)
+            for row in range(8):
+                prefetch(to_read + row * VECTOR_BYTES)
+                pixels = load(source, read + row * width)
+                store(work, (HALFWAY + row) * step, _across(pixels, factors))
+            rows = _eight(work, HALFWAY * step, step)
+            for row in range(8):
+                prefetch(to_write + row * VECTOR_BYTES)
+                store(target, write + row * width, _down(work, DOWN * step + 8 * row, rows))
+
+
+@kernel
+def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Transform every block of some strips by two trees, and mix them into the planes."""
+    width, in_strip, out_strip, planes = plan
+    step = lanes(work)
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * planes * left)
+            first, second = _both_trees(work, ACROSS)
+            for row in range(8):
+                prefetch(to_read + row * VECTOR_BYTES)
+                pixels = load(source, read + row * width)
+                store(work, (HALFWAY + row) * step, _across(pixels, first))
+                store(work, (HALFWAY + 8 + row) * step, _across(pixels, second))
+            first, second = _both_trees(work, HALFWAY)
+            for row in range(8):
+                one = _down(work, DOWN * step + 8 * row, first)
+                other = _down(work, DOWN * step + 64 + 8 * row, second)
+                prefetch(to_write + planes * row * VECTOR_BYTES)
+                bands = _weigh(work, (WEIGHTS + row) * step, one, other, 8 * step)
+                store(target, write + row * width, bands)
+                if planes == 2:
+                    prefetch(to_write + (2 * row + 1) * VECTOR_BYTES)
+                    bands = _weigh(work, (WEIGHTS + 16 + row) * step, one, other, 8 * step)
+                    store(target, write + (8 + row) * width, bands)
+
+
+@kernel
+def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Apply the transpose of `split_trees`, given transposed matrices."""
+    width, in_strip, out_strip, planes = plan
+    step = lanes(work)
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * planes * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * left)
+            first, second = _both_trees(work, ACROSS)
+            for row in range(8):
+                prefetch(to_read + planes * row * VECTOR_BYTES)
+                bands, at = load(source, read + row * width), (WEIGHTS + row) * step
+                one, other = bands * load(work, at), bands * load(work, at + 8 * step)
+                if planes == 2:
+                    prefetch(to_read + (2 * row + 1) * VECTOR_BYTES)
+                    bands = load(source, read + (8 + row) * width)
+                    one = fma(bands, load(work, at + 16 * step), one)
+                    other = fma(bands, load(work, at + 24 * step), other)
+                store(work, (HALFWAY + row) * step, _across(one, first))
+                store(work, (HALFWAY + 8 + row) * step, _across(other, second))
+            first, second = _both_trees(work, HALFWAY)
+            for row in range(8):
+                prefetch(to_write + row * VECTOR_BYTES)
+                at = DOWN * step + 8 * row
+                pixels = _down(work, at, first) + _down(work, at + 64, second)
+                store(target, write + row * width, pixels)
