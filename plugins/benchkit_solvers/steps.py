@@ -7,9 +7,18 @@ from collections.abc import Sequence
 
 import benchkit
 from benchkit_solvers.splitting import Splitting
+from benchkit_solvers.stopping import journey, stretch_end
 from benchkit_solvers.terms import Term
+from benchkit_solvers.vectors import norm
 
 _SAFETY = 0.99
+# Found on the `tuning` images: how far to overstate the image's distance, and the power of the
+# pass count by which that fades. Holes leave large errors at a few edges, which need long steps.
+_WITH_HOLES, _WITHOUT_HOLES = (5.0, 1.0), (1.2, 0.5)
+_BOLD_PASSES = 20
+_FIRST_REVISION, _LAST_REVISION = 4, 400
+_FIRST_DISTANCE, _LEAST_DISTANCE = 0.03, 1e-4  # Root mean square, where white is 1.
+_LEAST_SHARE = 0.05
 
 
 class FixedSteps:
@@ -27,20 +36,45 @@ class FixedSteps:
 
 
 class AdaptiveSteps:
-    """Steps that balance how far the image and each dual have to travel."""
+    """Steps that balance how far the image and each dual have to travel.
 
-    relaxation = 1.6
+    The error bound ``X^2 / tau + sum Z_i^2 / sigma_i`` for distances X and Z_i is least, among
+    the steps with ``tau sum sigma_i |K_i|^2 <= 1``, at ``tau = X / sum Z_i |K_i|`` and
+    ``sigma_i = Z_i / (X |K_i|)``. The distances covered so far stand in for the unknown ones. X
+    is overstated at first, which moves the image fast, and then let shrink, which calms it. The
+    steps change a finite number of times, so the iteration still converges.
+    """
+
+    relaxation = 1.7
 
     def __init__(self, problem: benchkit.Problem, splitting: Splitting) -> None:
-        self._problem, self._splitting = problem, splitting
-        pulls = [t.norm * t.reach for t in splitting.terms if hasattr(t, "reach")]
-        pulls += [sum(pulls)] * (len(splitting.terms) - len(pulls))
-        self._set(0.05 * math.sqrt(splitting.image.size), [max(p, 1e-9) for p in pulls])
-
-    def _set(self, journey: float, pulls: Sequence[float]) -> None:
-        self.primal = journey / sum(pulls)
-        terms = self._splitting.terms
-        self.duals = [_SAFETY * p / journey / t.norm**2 for p, t in zip(pulls, terms, strict=True)]
+        self._problem, self._image, self._terms = problem, splitting.image, splitting.terms
+        self._root_pixels = math.sqrt(splitting.image.size)
+        has_holes = problem.mask is not None and not problem.is_complete
+        self._boldness, self._decay = _WITH_HOLES if has_holes else _WITHOUT_HOLES
+        # A constraint's dual has no bound of its own, and must hold out against all the others.
+        bounded = sum(term.norm * term.reach for term in self._terms if term.reach is not None)
+        bounded = bounded or self._root_pixels
+        self._guesses = [term.norm * (term.reach or 0) or bounded for term in self._terms]
+        self._balance(_FIRST_DISTANCE * self._boldness * self._root_pixels, self._guesses)
+        self._due = _FIRST_REVISION
 
     def adapt(self, iteration: int) -> None:
-        """Revise the steps before a pass."""
+        """Revise the steps before a pass, at ever longer intervals."""
+        if not self._due <= iteration <= _LAST_REVISION:
+            return
+        self._due = stretch_end(iteration)
+        covered = max(journey(self._problem, self._image), _LEAST_DISTANCE * self._root_pixels)
+        pulls = [
+            max(norm(term.dual) * term.norm, _LEAST_SHARE * guess)
+            for term, guess in zip(self._terms, self._guesses, strict=True)
+        ]
+        calming = min(1, _BOLD_PASSES / iteration) ** self._decay
+        self._balance(self._boldness * calming * covered, pulls)
+
+    def _balance(self, distance: float, pulls: Sequence[float]) -> None:
+        self.primal = distance / sum(pulls)
+        self.duals = [
+            _SAFETY * pull / (distance * term.norm**2)
+            for pull, term in zip(pulls, self._terms, strict=True)
+        ]

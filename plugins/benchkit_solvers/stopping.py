@@ -16,36 +16,56 @@ Cap = Annotated[int, benchkit.Range(1)]
 
 CAP = 2000
 _TOLERANCE = 0.01
-_SHORTEST_STRETCH, _STRETCH = 4, 0.25
+_SHORTEST_STRETCH = 4
+_NOISE_DISCOUNT = 0.6
+_LATE, _CIRCLING = 60, 5
 _ROUNDING = 8  # Units in the last place of white by which a settled pixel may still wander.
 
 
-class Settled:
-    """Stops once the latest fifth of the passes moved the image by little of its whole journey.
+def stretch_end(iteration: int) -> int:
+    """Return the pass that ends the stretch after this one, which is a fifth of all up to there."""
+    return iteration + max(_SHORTEST_STRETCH, iteration // 4)
 
-    The journey runs from the degradation's first estimate. Being a ratio, the rule depends neither
-    on the image's size nor on its contrast; and small steps do not fool it, since an image that
-    creeps on steadily covers a fifth of its journey in each such stretch.
+
+def journey(problem: benchkit.Problem, image: np.ndarray) -> float:
+    """Return how far an image is from the first estimate, less most of what is only noise.
+
+    A solver cannot know its error, but this is of the same size.
+    """
+    covered = distance(image, problem.start, problem.image_shape)
+    noise = problem.noise_std * math.sqrt(problem.count) / problem.operator.norm
+    return covered - _NOISE_DISCOUNT * min(noise, covered)
+
+
+class Settled:
+    """Stops once the latest fifth of the passes moved the image by little of its whole `journey`.
+
+    Being a ratio, the rule depends neither on the image's size nor on its contrast. Small steps do
+    not fool it, since an image that creeps on covers a fifth of its journey in each such stretch.
+    Late in a solve it allows a larger move that gets no further from the start: where the cost is
+    nearly flat, the image circles its limit for hundreds of passes at no cost in PSNR.
     """
 
     def __init__(self, problem: benchkit.Problem, tol: float | None) -> None:
         self._problem, self._tol = problem, _TOLERANCE if tol is None else tol
-        self._earlier = np.empty_like(problem.start)
+        self._earlier, self._covered = np.empty_like(problem.start), 0.0
         precision = float(np.finfo(self._earlier.dtype).eps)
         self._rounding = _ROUNDING * precision * math.sqrt(math.prod(problem.image_shape))
         self._due = 1
 
     def is_met(self, iteration: int, image: np.ndarray | Callable[[], np.ndarray]) -> bool:
         """Look at the estimate after a pass, if a stretch ends there."""
-        if iteration < self._due:
+        if iteration < self._due or not self._tol:
             return False
-        self._due = iteration + max(_SHORTEST_STRETCH, int(_STRETCH * iteration))
+        self._due = stretch_end(iteration)
         image = image() if callable(image) else image
-        if iteration > 1 and self._tol > 0:
-            shape = self._problem.image_shape
-            journey = distance(image, self._problem.start, shape)
-            move = distance(image, self._earlier, shape)
-            if not move > self._tol * journey + self._rounding:  # A NaN stops it too.
+        before, self._covered = self._covered, journey(self._problem, image)
+        if iteration > 1:
+            allowed = self._tol * self._covered
+            if iteration >= _LATE and abs(self._covered - before) <= allowed / _CIRCLING:
+                allowed *= _CIRCLING
+            move = distance(image, self._earlier, self._problem.image_shape)
+            if not move > allowed + self._rounding:  # A NaN stops it too.
                 return True
         np.copyto(self._earlier, image)
         return False

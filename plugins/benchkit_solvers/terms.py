@@ -23,10 +23,13 @@ class Term(ABC):
         The dual variable z, which starts at 0.
     norm : float
         An upper bound on the norm of K.
+    reach : float or None
+        The largest norm that z can have, if there is one.
     """
 
     dual: np.ndarray
     norm: float
+    reach: float | None = None
 
     @abstractmethod
     def ascend(self, image: np.ndarray, step: float, relaxation: float) -> None:
