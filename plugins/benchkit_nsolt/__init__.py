@@ -5,7 +5,7 @@ from typing import Any
 
 import benchkit
 
-from . import transforms
+from . import design, fixed_mask, paper_inpainting, paper_termination, transforms
 
 
 @benchkit.hookimpl
@@ -17,3 +17,21 @@ def benchkit_transforms() -> dict[str, Callable[..., Any]]:
         "haar": transforms.haar,
         "haar-undecimated": transforms.haar_undecimated,
     }
+
+
+@benchkit.hookimpl
+def benchkit_degradations() -> dict[str, Callable[..., Any]]:
+    """Register the mask of the inpainting experiment."""
+    return {"inpaint-nsolt": fixed_mask.FixedMask}
+
+
+@benchkit.hookimpl
+def benchkit_suites() -> dict[str, Callable[..., Any]]:
+    """Register the papers' experiments."""
+    return {"paper-nsolt-at": paper_termination.suite, "paper-nsolt-ista": paper_inpainting.suite}
+
+
+@benchkit.hookimpl
+def benchkit_designs() -> dict[str, Callable[..., Any]]:
+    """Register the designs."""
+    return {"nsolt": design.design_nsolt, "dirsowt": design.design_dirsowt}

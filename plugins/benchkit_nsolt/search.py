@@ -1,0 +1,154 @@
+"""Searching the orthogonal matrices of a lattice for the least cost."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import benchkit
+
+from .costs import Cost
+
+Pair = tuple[int, int]
+Matrices = list[np.ndarray]
+
+
+@dataclass(frozen=True)
+class Family:
+    """The banks of one shape, each given by free orthogonal matrices.
+
+    A constant image passes every stage's butterflies unchanged. It therefore ends in channel 0
+    alone if the matrices on the symmetric channels multiply to ``diag(1, X)``. With
+    `no_dc_leakage`, the free matrix for W0 is that product.
+    """
+
+    decimation: Pair
+    channels: Pair
+    order: Pair
+    no_dc_leakage: bool = True
+
+    @property
+    def taps(self) -> Pair:
+        """The shape of an atom."""
+        return self.decimation[0] * (self.order[0] + 1), self.decimation[1] * (self.order[1] + 1)
+
+    @cached_property
+    def _mixed(self) -> list[range]:
+        return benchkit.LatticeTransform.matrix_channels(self.channels, self.order)
+
+    @cached_property
+    def _chain(self) -> list[int]:
+        """W0 and the later matrices on the symmetric channels, if they are tied together."""
+        whole = range(self.channels[0])
+        return [i for i, mixed in enumerate(self._mixed) if mixed == whole and self.no_dc_leakage]
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """Which planes each matrix may turn in, as a mask over the matrices padded to one size."""
+        size = max(self.channels)
+        mask = np.zeros((len(self._mixed), size, size), bool)
+        for index, mixed in enumerate(self._mixed):
+            turning = slice(self._is_pinned(index), len(mixed))
+            mask[index, turning, turning] = True
+        return np.triu(mask, 1)
+
+    def _is_pinned(self, index: int) -> int:
+        return int(self.no_dc_leakage and index in (0, self._chain[0]))
+
+    def bank(self, free: Matrices) -> benchkit.LatticeTransform:
+        """Return the bank that these free matrices stand for."""
+        matrices = list(free)
+        if self._chain:
+            matrices[self._chain[0]] = self._products(free)[-1].T @ free[self._chain[0]]
+        return benchkit.LatticeTransform(self.decimation, self.channels, self.order, matrices)
+
+    def _products(self, free: Matrices) -> Matrices:
+        later = (free[index] for index in self._chain[1:])
+        return list(
+            itertools.accumulate(later, lambda a, b: b @ a, initial=np.eye(self.channels[0]))
+        )
+
+    def evaluate(self, free: Matrices, cost: Cost) -> tuple[float, Matrices]:
+        """Return the cost, and its gradient with respect to the free matrices."""
+        value, gradients = self.bank(free).differentiate(cost)
+        if self._chain:
+            first, *later = self._chain
+            products = self._products(free)
+            carried = free[first] @ gradients[first].T
+            gradients[first] = products[-1] @ gradients[first]
+            for index, before in zip(later[::-1], products[-2::-1], strict=True):
+                gradients[index] = gradients[index] + carried @ before.T
+                carried = free[index].T @ carried
+        return value, gradients
+
+    def random(self, rng: np.random.Generator, reflections: bool = True) -> Matrices:
+        """Draw free matrices; without `reflections`, the stages' inner ones are rotations."""
+        from scipy.stats import ortho_group
+
+        free = []
+        for index, mixed in enumerate(self._mixed):
+            matrix, pinned = np.eye(len(mixed)), self._is_pinned(index)
+            if len(mixed) > pinned:
+                matrix[pinned:, pinned:] = ortho_group.rvs(len(mixed) - pinned, random_state=rng)
+                if not reflections and index and index % 2 == 0:
+                    matrix[0] *= np.sign(np.linalg.det(matrix))
+            free.append(matrix)
+        return free
+
+    def shaken(self, free: Matrices, rng: np.random.Generator, spread: float) -> Matrices:
+        """Turn each free plane by a random angle, of about `spread` radians."""
+        return self._turned(free, rng.normal(0, spread / 2, self.angles.sum()))[0]
+
+    def grown(self, free: Matrices) -> Matrices:
+        """Extend a bank whose even orders are 2 less than this family's, keeping its responses.
+
+        A stage with V = -I only negates the lower channels. One goes first, where U0 makes up for
+        it, and one goes last, where signs do not matter.
+        """
+        upper, lower, *stages = free
+        pairs = min(self.channels)
+        idle = [-np.eye(pairs), np.eye(max(self.channels))]
+        return [upper, np.vstack([lower[:-pairs], -lower[-pairs:]]), *idle, *stages, *idle]
+
+    def _turned(self, free: Matrices, values: np.ndarray) -> tuple[Matrices, np.ndarray]:
+        """Multiply each matrix by the Cayley rotation ``2 K - I``, with ``K = (I - S)^-1``."""
+        skew = np.zeros(self.angles.shape)
+        skew[self.angles] = values
+        identity = np.eye(skew.shape[1])
+        inverses = np.linalg.inv(identity - skew + skew.mT)
+        pairs = zip(2 * inverses - identity, free, strict=True)
+        return [turn[: len(matrix), : len(matrix)] @ matrix for turn, matrix in pairs], inverses
+
+    def descend(self, free: Matrices, cost: Cost, steps: int) -> tuple[float, Matrices]:
+        """Run L-BFGS from these matrices, and return the cost and the matrices reached."""
+        from scipy.optimize import minimize
+
+        def objective(values: np.ndarray) -> tuple[float, np.ndarray]:
+            turned, inverses = self._turned(free, values)
+            value, gradients = self.evaluate(turned, cost)
+            padded = np.zeros(self.angles.shape)
+            for slot, gradient, matrix in zip(padded, gradients, free, strict=True):
+                slot[: len(matrix), : len(matrix)] = gradient @ matrix.T
+            skew = 2 * inverses.mT @ padded @ inverses.mT
+            return value, (skew - skew.mT)[self.angles]
+
+        start = np.zeros(self.angles.sum())
+        if not start.size:
+            return self.evaluate(free, cost)[0], free
+        options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-11}
+        found = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+        return float(found.fun), self._turned(free, found.x)[0]
+
+    def compete(
+        self, starts: Iterable[Matrices], rounds: Sequence[tuple[Cost, int, int]]
+    ) -> list[Matrices]:
+        """Run rounds of ``(cost, steps, survivors)``, and return the last survivors, best first."""
+        field = list(starts)
+        for cost, steps, survivors in rounds:
+            reached = [self.descend(free, cost, steps) for free in field]
+            field = [free for _, free in sorted(reached, key=lambda pair: pair[0])[:survivors]]
+        return field
