@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from benchkit.contracts import Extension, Transform
 from benchkit.errors import InputError, Unsupported
+from benchkit.frames.block_buffers import result_array
 from benchkit.frames.least_squares import least_squares_synthesis
-from benchkit.operators import Operator, template
+from benchkit.operators import Operator, check_output, checked_input, template
 
 
 class LappedTransform(Transform):
@@ -93,13 +94,13 @@ class LappedTransform(Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the coefficients of an image."""
-        out = np.empty(self._layout, self.dtype) if out is None else out
+        image, out = self._checked(image, self.shape, out, self._layout)
         self._plan.analysis.analyse(image[None], out.reshape(self._planes))
         return out
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`, which folds the margins back through the extension."""
-        out = np.empty(self.shape, self.dtype) if out is None else out
+        coefficients, out = self._checked(coefficients, self._layout, out, self.shape)
         self._plan.analysis.synthesise(coefficients.reshape(self._planes), out[None])
         return out
 
@@ -107,7 +108,7 @@ class LappedTransform(Transform):
         """Apply the exact left inverse that `synthesis` names."""
         if self._least_squares is not None:
             return self._least_squares.forward(coefficients, out)
-        out = np.empty(self.shape, self.dtype) if out is None else out
+        coefficients, out = self._checked(coefficients, self._layout, out, self.shape)
         maps = self._plan.analysis if self._uses_gram else self._plan.average
         maps.synthesise(coefficients.reshape(self._planes), out[None])
         if self._uses_gram:
@@ -118,7 +119,7 @@ class LappedTransform(Transform):
         """Apply the transpose of `inverse`."""
         if self._least_squares is not None:
             return self._least_squares.adjoint(image, out)
-        out = np.empty(self._layout, self.dtype) if out is None else out
+        image, out = self._checked(image, self.shape, out, self._layout)
         if self._uses_gram:
             self._scratch[...] = image
             image = self._scratch
@@ -146,6 +147,18 @@ class LappedTransform(Transform):
     def noise_gains(self) -> np.ndarray:
         """Return the exact gain of each band, its border coefficients included."""
         return self._plan.noise_gains()[self._is_band()]
+
+    def _checked(
+        self,
+        array: np.ndarray,
+        takes: tuple[int, ...],
+        out: np.ndarray | None,
+        gives: tuple[int, ...],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return an input and an output that the kernels, which check no bounds, can be given."""
+        out = result_array(gives, self.dtype) if out is None else out
+        check_output(out, gives, self.dtype, "a lapped transform")
+        return checked_input(array, takes, self.dtype, "a lapped transform"), out
 
     def _is_band(self) -> np.ndarray:
         """Mark, by level, plane, row and column, what no further level replaces."""

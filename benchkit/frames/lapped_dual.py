@@ -2,7 +2,7 @@
 
 At one level ``G = (C (x) C' + S (x) S') / 2``, where C and S are the two trees' Gram matrices down
 the columns, and C' and S' those across the rows. One basis V makes both diagonal,
-``V^T C V = 1 + d`` and ``V^T S V = 1 - d``, so that ``G^-1 = (V (x) V') (V (x) V')^T / (1 + d d')``.
+``V^T C V = 1 + d`` and ``V^T S V = 1 - d``. In the basis ``V (x) V'``, G is just ``1 + d d'``.
 """
 
 from __future__ import annotations
@@ -82,8 +82,9 @@ class _BorderSolver:
 
     @cached_property
     def _couplings(self) -> dict[tuple[int, int], Separable]:
+        down, across = self._down, self._across
         return {
-            pair: from_sparse(self._down.coupling(*pair), self._across.coupling(*pair), self._dtype)
+            pair: from_sparse([down.coupling(*pair)], [across.coupling(*pair)], self._dtype)
             for pair in ((0, 0), (0, 1), (1, 0), (1, 1))
         }
 
@@ -145,11 +146,10 @@ class GramInverse:
         solver = _BlockSolver if isinstance(down, BlockAxis) else _BorderSolver
         self._first, self._coarser = solver(down, across, dtype), coarser
         if coarser is not None:
-            pairs = zip(_lowpass_rows(down), _lowpass_rows(across), strict=True)
-            self._lowpass_maps = [from_sparse(*pair, dtype) for pair in pairs]
+            self._to_lowpass = from_sparse(_lowpass_rows(down), _lowpass_rows(across), dtype)
             shape = 2, down.analysis[0].blocks, across.analysis[0].blocks
             self._coefficients = np.empty(shape, dtype)
-            self._parts = np.empty((2, down.length, across.length), dtype)
+            self._correction = np.empty((down.length, across.length), dtype)
 
     def __call__(self, image: np.ndarray) -> None:
         """Replace an image by ``G^-1`` times it."""
@@ -157,14 +157,12 @@ class GramInverse:
         if self._coarser is None:
             return
         lowpass = np.empty_like(self._coefficients)
-        for tree, lowpass_map in enumerate(self._lowpass_maps):
-            lowpass_map.analyse(image[None], lowpass[tree : tree + 1])
+        # Only each tree's own lowpass counts here, not their sum and difference.
+        self._to_lowpass.analyse(image[None], self._coefficients, lowpass)
         weights = self._solve_coarse(self._coarser, lowpass)
-        for tree, lowpass_map in enumerate(self._lowpass_maps):
-            lowpass_map.synthesise(weights[tree : tree + 1], self._parts[tree : tree + 1])
-        correction = np.add(*self._parts, out=self._parts[0])
-        self._first.solve(correction)
-        image -= correction
+        self._to_lowpass.synthesise(self._coefficients, self._correction[None], weights)
+        self._first.solve(self._correction)
+        image -= self._correction
 
     def _defect(self, coarser: Levels, lowpass: np.ndarray) -> np.ndarray:
         """Apply D. The butterfly and its transpose double what passes through them."""
@@ -179,7 +177,7 @@ class GramInverse:
         if not 0 < size < np.inf:
             return lowpass
         lowpass /= size  # So that no square underflows.
-        enough = (4 * np.finfo(lowpass.dtype).eps) ** 2 * _dot(lowpass, lowpass)
+        enough = float(np.finfo(lowpass.dtype).eps) ** 2 * _dot(lowpass, lowpass)
         solution, residual = np.zeros_like(lowpass), self._defect(coarser, lowpass)
         direction, coupled_direction = residual.copy(), self._first.couple(residual)
         energy = _dot(residual, coupled_direction)

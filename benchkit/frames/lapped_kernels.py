@@ -14,7 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from benchkit.compiling import kernel
-from benchkit.frames.simd import Vector, fma, lanes, load, splat, store, zero
+from benchkit.frames.block_prefetch import address, prefetch
+from benchkit.frames.simd import VECTOR_BYTES, Vector, fma, lanes, load, splat, store, zero
 
 Array = np.ndarray
 
@@ -50,9 +51,9 @@ def _load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_value_type(vector)
-        address = _pointer(context, builder, array, *arguments[:2])
+        pointer = _pointer(context, builder, array, *arguments[:2])
         mask = _first_lanes(builder, arguments[2], vector.lanes)
-        values = [address, ir.IntType(32)(4), mask, kind(None)]
+        values = [pointer, ir.IntType(32)(4), mask, kind(None)]
         return _call_masked(builder, "load", vector, kind, values)
 
     return vector(array, types.intp, types.intp), emit
@@ -63,15 +64,15 @@ def _store_some(typing: Any, array: Any, index: Any, count: Any, vector: Any) ->
     """Write at most the first `count` lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _pointer(context, builder, array, *arguments[:2])
+        pointer = _pointer(context, builder, array, *arguments[:2])
         is_whole = builder.icmp_signed(">=", arguments[2], arguments[2].type(vector.lanes))
         # Before AVX-512 a masked store is slow even if the mask is full.
         with builder.if_else(is_whole, likely=True) as (whole, part):
             with whole:
-                builder.store(arguments[3], address, align=4)
+                builder.store(arguments[3], pointer, align=4)
             with part:
                 mask = _first_lanes(builder, arguments[2], vector.lanes)
-                values = [arguments[3], address, ir.IntType(32)(4), mask]
+                values = [arguments[3], pointer, ir.IntType(32)(4), mask]
                 _call_masked(builder, "store", vector, ir.VoidType(), values)
         return context.get_dummy_value()
 
@@ -119,9 +120,13 @@ def _transpose(
 
 @kernel
 def _multiply(
-    work: Array, source: int, target: int, pitch: int, width: int, core: Array, blocks: int
-) -> None:
-    """Multiply each block of lines by ``core.T``. It may spoil the three lines that follow."""
+    work: Array, source: int, target: int, pitch: int, width: int, core: Array, blocks: int,
+    ahead: int,
+) -> None:  # fmt: skip
+    """Multiply each block of lines by ``core.T``. It may spoil the three lines that follow.
+
+    Memory is idle meanwhile, so it prefetches as much as it writes, from the address `ahead` on.
+    """
     inputs, outputs = core.shape
     half = lanes(work)
     for block in range(blocks):
@@ -138,6 +143,9 @@ def _multiply(
                     c0, c1 = fma(c, left, c0), fma(c, right, c1)
                     d0, d1 = fma(d, left, d0), fma(d, right, d1)
                     at, tap = at + pitch, tap + outputs
+                for _ in range(8):
+                    prefetch(ahead)
+                    ahead += VECTOR_BYTES
                 at = target + (block * outputs + line) * pitch + x
                 store(work, at, a0)
                 store(work, at + half, a1)
@@ -220,36 +228,38 @@ def analyse(
     """Fill strips of `out` and, unless it is empty, of each tree's `lowpass`."""
     strip_blocks, tall, chunk, group, tile, shelf = sizes
     trees, folded, block = down_cores.shape
-    down_blocks, across_blocks = -(-out.shape[1] // block), -(-out.shape[2] // block)
+    _, height, pitch = out.shape
+    down_blocks, across_blocks = height // block, pitch // block
     first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
     width, plane = images.shape[2], (len(images) - 1) * images.shape[1] * images.shape[2]
     for strip in range(start, stop):
         top = strip * strip_blocks
         blocks = min(strip_blocks, down_blocks - top)
-        rows = min(blocks * block, out.shape[1] - top * block)
+        rows = blocks * block
+        origin, upcoming = top * block * pitch, (top * block + rows + block // 2) * width
         for x in range(0, width, chunk):
-            span = min(chunk, width - x)
+            span, lines = min(chunk, width - x), blocks * folded
             for tree in range(trees):
                 row = (tree * down_blocks + top) * folded
-                _gather(
-                    images, tree * plane + x, work, first, chunk, span, down, row, blocks * folded
-                )
-                _multiply(work, first, second, chunk, span, down_cores[tree], blocks)
+                _gather(images, tree * plane + x, work, first, chunk, span, down, row, lines)
+                ahead = address(out, tree * height * pitch + origin + x * rows)
+                _multiply(work, first, second, chunk, span, down_cores[tree], blocks, ahead)
                 _transpose(work, second, chunk, shelves + tree * shelf + x * tall, tall, rows, span)
         for left in range(0, across_blocks, group):
             count = min(group, across_blocks - left)
-            span = min(count * block, out.shape[2] - left * block)
+            span = count * block
             for tree in range(trees):
                 row = (tree * across_blocks + left) * folded
-                origin = shelves + tree * shelf
-                _gather(work, origin, work, first, tall, rows, across, row, count * folded)
-                _multiply(work, first, second, tall, rows, across_cores[tree], count)
+                source = shelves + tree * shelf
+                _gather(work, source, work, first, tall, rows, across, row, count * folded)
+                ahead = address(images, tree * plane + upcoming + left * block * rows)
+                _multiply(work, first, second, tall, rows, across_cores[tree], count, ahead)
                 _transpose(work, second, tall, third + tree * tile, chunk, span, rows)
                 for y in range(blocks if lowpass.size else 0):
                     at = third + tree * tile + y * block * chunk
                     for x in range(count):
                         lowpass[tree, top + y, left + x] = work[at + x * block]
-            place = ((top * out.shape[2] + left) * block, out.shape[2], out.size // trees)
+            place = (origin + left * block, pitch, height * pitch)
             _butterfly(work, (third, chunk, tile), out, place, trees, rows, span)
 
 
@@ -265,7 +275,7 @@ def synthesise(
     strip_blocks, tall, chunk, group, tile, shelf = sizes
     trees, block, folded = down_cores.shape
     _, height, pitch = coefficients.shape
-    down_blocks, across_blocks = -(-height // block), -(-pitch // block)
+    down_blocks, across_blocks = height // block, pitch // block
     first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
     strips, reached, width = spill[0], spill[1], out.shape[2]
     for strip in range(len(strips) - 1):
@@ -276,7 +286,7 @@ def synthesise(
             continue
         top = strip * strip_blocks
         blocks = min(strip_blocks, down_blocks - top)
-        rows = blocks * block
+        rows, bottom = blocks * block, (top + blocks) * block
         for left in range(0, across_blocks, group):
             count = min(group, across_blocks - left)
             place = ((top * pitch + left) * block, pitch, height * pitch)
@@ -288,12 +298,14 @@ def synthesise(
                         work[at + x * block] = lowpass[tree, top + y, left + x]
                 _transpose(work, third + tree * tile, chunk, first, tall, rows, count * block)
                 target = shelves + tree * shelf + left * folded * tall
-                _multiply(work, first, target, tall, rows, across_cores[tree], count)
+                ahead = address(out, (top * block + block // 2) * width + left * block * rows)
+                _multiply(work, first, target, tall, rows, across_cores[tree], count, ahead)
         for x in range(0, width, chunk):
             span = min(chunk, width - x)
             for tree in range(trees):
-                origin = shelves + tree * shelf
-                _gather(work, origin, work, first, tall, rows, across, tree * width + x, span)
+                source, target = shelves + tree * shelf, third + tree * tile
+                _gather(work, source, work, first, tall, rows, across, tree * width + x, span)
                 _transpose(work, first, tall, second, chunk, span, rows)
-                _multiply(work, second, third + tree * tile, chunk, span, down_cores[tree], blocks)
+                ahead = address(coefficients, (tree * height + bottom) * pitch + x * rows)
+                _multiply(work, second, target, chunk, span, down_cores[tree], blocks, ahead)
             _scatter(work, out, x, span, spill, strip, start, stop)

@@ -90,7 +90,7 @@ class Plan:
         return float(values.min()), float(values.max())
 
     def noise_gains(self) -> np.ndarray:
-        """Return the root mean square norm of each band's atoms, by level, plane, row and column."""
+        """Return the root mean square norm of the atoms, by level, plane, row and column."""
         down, across = (
             _band_products([level[axis] for level in self._levels], self._block) for axis in (0, 1)
         )

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from benchkit.frames import lapped_kernels
+from benchkit.frames.block_buffers import PerThread, read_only
 from benchkit.frames.simd import VECTOR_BYTES
 from benchkit.threads import spread
 
-_CHUNK_BYTES = 256
+_CHUNK_BYTES = 512
 _LEAST_LANE_USE = 0.8
 
 
@@ -68,10 +69,11 @@ class Separable:
     def __init__(self, down: list[Factor], across: list[Factor], dtype: np.dtype[Any]) -> None:
         self._down, self._across, self._dtype = down, across, dtype
         self._shape = down[0].fold.shape[1], across[0].fold.shape[1]
-        self._sizes = _choose_sizes(across[0], dtype)
-        self._strips = -(-down[0].blocks // self._sizes.strip_blocks)
+        self._sizes = sizes = _choose_sizes(across[0], dtype)
+        self._strips = -(-down[0].blocks // sizes.strip_blocks)
         self._no_lowpass = np.empty((0, 0, 0), dtype)
-        self._spare_memory: list[np.ndarray] = []
+        elements = 2 * sizes.tile + len(down) * (sizes.tile + sizes.shelf)
+        self._memory = PerThread(np.zeros(elements, dtype))
         self._spills: dict[int, tuple[np.ndarray, ...]] = {}
 
     def analyse(
@@ -79,7 +81,7 @@ class Separable:
     ) -> None:
         """Fill `out`, and `lowpass` with each tree's first coefficient of every block."""
         lowpass = self._no_lowpass if lowpass is None else lowpass
-        arguments = _read_only(images), out, lowpass, *self._analysis
+        arguments = read_only(images), out, lowpass, *self._analysis
         spread(self._run, self._strips, out.size, lapped_kernels.analyse, arguments)
 
     def synthesise(
@@ -90,17 +92,11 @@ class Separable:
         if len(out) not in self._spills:
             self._spills[len(out)] = self._spill(len(out))
         plan = tuple(self._sizes), self._spills[len(out)], *self._synthesis
-        arguments = _read_only(coefficients), out, lowpass, *plan
+        arguments = read_only(coefficients), out, lowpass, *plan
         spread(self._run, self._shape[0], coefficients.size, lapped_kernels.synthesise, arguments)
 
     def _run(self, start: int, stop: int, kernel: Any, arguments: tuple[Any, ...]) -> None:
-        try:
-            memory = self._spare_memory.pop()
-        except IndexError:  # Each thread needs its own.
-            trees, sizes = len(self._down), self._sizes
-            memory = _aligned_zeros((2 + trees) * sizes.tile + trees * sizes.shelf, self._dtype)
-        kernel(start, stop, memory, *arguments)
-        self._spare_memory.append(memory)
+        kernel(start, stop, self._memory.get(), *arguments)
 
     @cached_property
     def _analysis(self) -> tuple[Any, ...]:
@@ -156,10 +152,13 @@ class Separable:
         )
 
 
-def from_sparse(down: Any, across: Any, dtype: np.dtype[Any]) -> Separable:
-    """Return the map ``X -> down @ X @ across.T`` of two sparse matrices."""
-    factors = ([Factor(sparse.csr_array(matrix), np.eye(1))] for matrix in (down, across))
-    return Separable(next(factors), next(factors), dtype)
+def from_sparse(down: list[Any], across: list[Any], dtype: np.dtype[Any]) -> Separable:
+    """Return the map of plain sparse matrices, one for each tree and axis."""
+
+    def factors(matrices: list[Any]) -> list[Factor]:
+        return [Factor(sparse.csr_array(matrix), np.eye(1)) for matrix in matrices]
+
+    return Separable(factors(down), factors(across), dtype)
 
 
 def _round_up(value: int, multiple: int) -> int:
@@ -178,16 +177,3 @@ def _choose_sizes(across: Factor, dtype: np.dtype[Any]) -> _Sizes:
     # Lines are counted generously: transposes round up, and products run three lines over.
     tile = max((max(tall, blocks * folded) + 4) * chunk, (max(chunk, group * folded) + 4) * tall)
     return _Sizes(blocks, tall, chunk, group, tile, (max(across.fold.shape) + pair) * tall)
-
-
-def _aligned_zeros(size: int, dtype: np.dtype[Any]) -> np.ndarray:
-    memory = np.zeros(size + VECTOR_BYTES, dtype)
-    skip = -memory.ctypes.data % VECTOR_BYTES // dtype.itemsize
-    return memory[skip : skip + size]
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Return a read-only view, so that one compiled kernel serves both kinds of input."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

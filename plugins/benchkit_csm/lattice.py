@@ -27,9 +27,9 @@ def window_of(angles: np.ndarray) -> np.ndarray:
     for cosine, sine in zip(np.cos(angles), np.sin(angles), strict=True):
         upper = np.roll(upper, 1, axis=0)
         upper, lower = sine * lower - cosine * upper, sine * upper + cosine * lower
-    # The modulation changes sign every two blocks, and is odd or even about a block's middle.
-    signs = (-1.0) ** (np.arange(overlap)[:, None] - (overlap - 1) // 2)
-    even_blocks = signs * np.hstack([lower * (-1) ** (overlap - 1), upper[:, ::-1]])
+    # The modulation changes sign every two blocks. The odd blocks follow by symmetry.
+    signs = (-1.0) ** (np.arange(overlap)[:, None] - overlap // 2)
+    even_blocks = signs * np.hstack([lower, upper[:, ::-1]])
     return np.hstack([even_blocks, even_blocks[::-1, ::-1]]).ravel()
 
 
