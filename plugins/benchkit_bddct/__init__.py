@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import benchkit
+from benchkit_bddct import paper
 from benchkit_bddct.design import design_bddct
 from benchkit_bddct.transform import bddct
 
@@ -17,3 +18,9 @@ def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
 def benchkit_designs() -> dict[str, Callable[..., benchkit.Design]]:
     """Return the design of its windows."""
     return {"bddct": design_bddct}
+
+
+@benchkit.hookimpl
+def benchkit_suites() -> dict[str, Callable[..., benchkit.Suite]]:
+    """Return the paper's experiment."""
+    return {"paper-ddct": paper.suite}

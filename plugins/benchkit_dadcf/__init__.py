@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import benchkit
+from benchkit_dadcf import paper
 from benchkit_dadcf.transforms import dadcf, dadcf_pyramid, rdadcf
 
 
@@ -10,3 +11,9 @@ from benchkit_dadcf.transforms import dadcf, dadcf_pyramid, rdadcf
 def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
     """Return the transforms."""
     return {"dadcf": dadcf, "ddct": dadcf, "dadcf-pyramid": dadcf_pyramid, "rdadcf": rdadcf}
+
+
+@benchkit.hookimpl
+def benchkit_suites() -> dict[str, Callable[..., benchkit.Suite]]:
+    """Return the paper's experiment."""
+    return {"paper-dadcf": paper.suite}
