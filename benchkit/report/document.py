@@ -110,7 +110,8 @@ def _section(board: Leaderboard, most_rows: int) -> dict[str, Any]:
         "columns": columns.columns_of(board, places=True),
         "scale": (min(ends), max(max(ends) - min(ends), 0.01)),
         "caption": columns.caption(board),
-        "notes": [*columns.unranked_lines(board, most=12), *columns.notes_of(board)],
+        "notes": columns.notes_of(board),
+        "unranked": columns.unranked_lines(board, most=12),
         "plates": [],
         "viewer": None,
     }

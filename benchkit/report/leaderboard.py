@@ -124,8 +124,7 @@ def rank_tasks(
     fields: Mapping[Task, Field], baseline: str | None, folder: Path | None
 ) -> list[Leaderboard]:
     """Do the work of `build` on records that are already grouped."""
-    if baseline is not None:
-        _check_baseline(baseline, {entrant for field in fields.values() for entrant in field})
+    check_baseline(baseline, (entrant for field in fields.values() for entrant in field))
     timings = read_timings(folder)
     return [_build_one(task, field, baseline, timings) for task, field in fields.items()]
 
@@ -138,20 +137,25 @@ def _named(name: str, entrants: Sequence[Entrant]) -> list[int]:
     ]
 
 
-def _check_baseline(name: str, entrants: set[Entrant]) -> None:
-    if not _named(name, list(entrants)):
+def check_baseline(name: str | None, entries: Iterable[tuple[str, str]]) -> None:
+    """Refuse a baseline that names none of these pairs of transform and boundary labels."""
+    if name is None:
+        return
+    entrants = [Entrant(*entry) for entry in set(entries)]
+    if not _named(name, entrants):
         known = {entrant.transform for entrant in entrants}
         hint = suggest(name, {*map(str, entrants)} if "/" in name else known)
         if len(hint) > 200:
             hint = f"choose from {listing(sorted(known), 8)}"
-        raise InputError(f"the baseline '{name}' is not among the results; {hint}")
+        raise InputError(f"the baseline '{name}' is not among the entries; {hint}")
 
 
 def _build_one(task: Task, field: Field, baseline: str | None, timings: Timings) -> Leaderboard:
     board = Leaderboard(task)
     required = tasks.required_draws(field, board.notes)
-    for entrant, cells in field.items():
-        if reason := tasks.shortfall(cells, required):
+    # Entries that were never meant to work come last, so that real failures are not cut off.
+    for entrant in sorted(field, key=lambda entrant: tasks.is_skipped(field[entrant])):
+        if reason := tasks.shortfall(field[entrant], required):
             board.unranked[entrant] = reason
     complete = {entrant: field[entrant] for entrant in field if entrant not in board.unranked}
     if not complete:

@@ -77,8 +77,10 @@ def _verdict(board: Leaderboard, row: Standing) -> str:
     if peers := [r.entrant for r in board.standings if r.rank == row.rank and r is not row]:
         position = 1 + sum(other.psnr > row.psnr for other in board.standings)
         text += f", shared with {listing(peers, 3)} (number {position} by mean PSNR)"
-    if row.difference is None:
-        return f"{text}."
-    text += f": {columns.signed(row.difference)} dB against {board.baseline}"
-    interval = f", 95% interval {columns.interval_text(row.interval)}" if row.interval else ""
-    return f"{text}{interval}, ahead on {row.wins} of {count(len(board.images), 'image')}."
+    if row.difference is not None:
+        text += f": {columns.signed(row.difference)} dB against {board.baseline}"
+        text += f", 95% interval {columns.interval_text(row.interval)}" if row.interval else ""
+        text += f", ahead on {row.wins} of {count(len(board.images), 'image')}"
+    if row.places and row.places[0] < row.places[1]:
+        text += f". The tests leave places {columns.span(row.places)} open to it"
+    return f"{text}."

@@ -6,11 +6,12 @@ import base64
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from benchkit.cli.terminal import printable
 from benchkit.report.figures import curves, heatmap, pareto, pictures, style
 from benchkit.report.leaderboard import Leaderboard
 from benchkit.report.previews import Comparison, png
@@ -28,6 +29,7 @@ class Plate:
     caption: str
     source: str
     file: str
+    is_wide: bool = False
 
 
 def data_address(content: bytes, kind: str) -> str:
@@ -60,11 +62,12 @@ class Studio:
 
     def sweep(self, sweep: Sweep) -> Plate:
         """Return PSNR against a swept parameter."""
-        caption = f"{sweep.title}. An entry has a point wherever it is ranked."
+        caption = "An entry has a point wherever it is ranked."
         if not sweep.same_images:
             caption += " The means are not all over the same images: see each task's notes."
         figure = curves.draw_sweep(sweep, self.palette)
-        subject, title = f"{sweep.parameter} {sweep.title}", f"PSNR against {sweep.parameter}"
+        subject = f"{sweep.title} {sweep.parameter}"
+        title = f"PSNR against {sweep.parameter}: {sweep.title}"
         return self._plate(figure, subject, "sweep", title, caption)
 
     def plates(self, board: Leaderboard, field: Field) -> list[Plate]:
@@ -86,7 +89,8 @@ class Studio:
             plates.append(self._plate(figure, board.task, "convergence", "Convergence", caption))
         if grid := heatmap.score_grid(board, field):
             figure, caption = heatmap.draw_heatmap(grid), _grid_caption(grid)
-            plates.append(self._plate(figure, board.task, "heatmap", "Image by entry", caption))
+            plate = self._plate(figure, board.task, "heatmap", "Image by entry", caption)
+            plates.append(replace(plate, is_wide=len(grid.images) > heatmap.MOST_NUMBERED))
         return plates
 
     def viewer(self, board: Leaderboard, comparisons: Sequence[Comparison], share: float) -> dict:
@@ -95,7 +99,7 @@ class Studio:
         shown = [comparison.cropped(share) for comparison in comparisons]
         return {
             "file": self._file(figure, board.task, "images"),
-            "baseline": str(board.baseline),
+            "baseline": printable(board.baseline),
             "images": [_viewer_image(comparison) for comparison in shown],
         }
 
@@ -114,13 +118,16 @@ def _viewer_image(comparison: Comparison) -> dict[str, Any]:
         score = "" if psnr is None else "exact" if psnr >= EXACT_PSNR else f"{psnr:.2f} dB"
         return {"source": data_address(png(crop), "png"), "score": score}
 
+    degraded = comparison.degraded and tile(comparison.degraded, comparison.input_psnr)
+    if degraded and comparison.input_psnr is None:  # The measurements were no image of this size.
+        degraded["score"] = "first estimate"
     return {
-        "name": comparison.image,
+        "name": printable(comparison.image),
         "limit": pictures.error_limit(comparison),
         "original": tile(comparison.original),
-        "degraded": comparison.degraded and tile(comparison.degraded, comparison.input_psnr),
+        "degraded": degraded,
         "restored": [
-            {"name": str(entrant), **tile(crop, comparison.psnr[entrant])}
+            {"name": printable(entrant), **tile(crop, comparison.psnr[entrant])}
             for entrant, crop in comparison.restored.items()
         ],
     }

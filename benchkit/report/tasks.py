@@ -70,6 +70,11 @@ def is_scored(record: Record) -> bool:
     return record["status"] == "ok" and record["psnr"] is not None and record["psnr"] > -math.inf
 
 
+def is_skipped(cells: Cells) -> bool:
+    """Return whether all of an entry's cells were skipped."""
+    return all(record["status"] == "skipped" for record in cells.values())
+
+
 def cause(record: Record) -> str:
     """Return why a cell has no score, on one line."""
     return " ".join((record.get("error") or "no score was recorded").split())

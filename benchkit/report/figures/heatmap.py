@@ -58,7 +58,8 @@ def score_grid(board: Leaderboard, field: Field) -> Grid | None:
         return None
     baseline = board.baseline if len(rows) > 1 else None
     values = np.array(list(rows.values())) - (np.array(rows[baseline]) if baseline else 0)
-    is_whole = len(field) <= MOST_ENTRIES and len(images) <= MOST_IMAGES
+    working = sum(not tasks.is_skipped(cells) for cells in field.values())
+    is_whole = working <= MOST_ENTRIES and len(images) <= MOST_IMAGES
     return Grid(list(rows), list(wanted), values, baseline, is_whole)
 
 
@@ -84,8 +85,11 @@ def draw_heatmap(grid: Grid) -> Figure:
     )
     bar = figure.colorbar(drawn, extend=extend, pad=0.015, aspect=max(10, entries))
     bar.set_label("difference (dB)" if grid.baseline else "PSNR (dB)")
-    align = {"ha": "right", "va": "center" if slant == 90 else "top", "rotation_mode": "anchor"}
-    axes.set_xticks(range(images), names, rotation=slant, size=size, **align)
+    axes.set_xticks(range(images))
+    level = "center" if slant == 90 else "top"
+    axes.set_xticklabels(
+        names, size=size, rotation=slant, rotation_mode="anchor", ha="right", va=level
+    )
     axes.set_yticks(range(entries), map(style.label, grid.entrants), size=7.5)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

@@ -92,24 +92,25 @@ def _name_points(axes: Axes, named: Sequence[Point], points: Sequence[Point]) ->
         text.remove()
         x, y = axes.transData.transform(point[:2])
         for rise, side in itertools.product((7, -7, 0, 16, -16, 25, -25, 34, -34), (-1, 1)):
-            left = x + 6 * side * pixels - (width if side < 0 else 0)
+            reach = side * (6 + abs(rise) / 2)
+            left = x + reach * pixels - (width if side < 0 else 0)
             box = Bbox.from_bounds(left, y + rise * pixels - height / 2, width, height)
             if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
                 taken.append(box.padded(pixels))
-                _annotate(axes, name, point, side, rise)
+                _annotate(axes, name, point, reach, rise)
                 break
 
 
-def _annotate(axes: Axes, name: str, point: Point, side: int, rise: int) -> None:
+def _annotate(axes: Axes, name: str, point: Point, reach: float, rise: int) -> None:
     leader = {"arrowstyle": "-", "color": "#8a9099", "linewidth": 0.5, "shrinkA": 0}
     axes.annotate(
         name,
         point[:2],
-        (6 * side, rise),
+        (reach, rise),
         textcoords="offset points",
         size=_LABEL_SIZE,
-        ha="right" if side < 0 else "left",
+        ha="right" if reach < 0 else "left",
         va="center",
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5},
-        arrowprops=leader | {"relpos": (float(side < 0), 0.5)},
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.6, "pad": 0},
+        arrowprops=leader | {"relpos": (float(reach < 0), 0.5)},
     )

@@ -118,7 +118,7 @@ function makeViewer(viewer) {
     viewer.style.setProperty("--shape", pixels[0].width / pixels[0].height);
     viewer.querySelector(".limit").textContent = `${image.limit} or more`;
     viewer.querySelectorAll(".tile").forEach((tile, index) => {
-      tile.querySelector(".score").textContent = tiles[index]?.score ?? "not an image";
+      tile.querySelector(".score").textContent = tiles[index]?.score ?? "not stored";
       paint(tile.querySelector(".picture"), pixels[index]);
       if (index) paint(tile.querySelector(".error"), errorMap(pixels[index], pixels[0], image.limit));
     });

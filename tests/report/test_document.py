@@ -1,0 +1,58 @@
+import math
+
+import pytest
+
+import benchkit
+from benchkit.report import document
+from benchkit.report.document import write_report
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def report(records, folder, **options):
+    page, figures = write_report(records, folder, **options)
+    return page.read_text("utf-8"), figures
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Leave out the slow drawing, where a test is about what surrounds it."""
+    monkeypatch.setattr(document.Studio, "plates", lambda *_: [])
+    monkeypatch.setattr(document.Studio, "_file", lambda *_: "figure.pdf")
+
+
+def test_a_run_in_which_everything_failed_still_reports(make_records, tmp_path):
+    records = make_records({"dct": [0, 0]}, status="timeout", psnr=None, error="over 5 s")
+    text, figures = report(records, tmp_path)
+    assert figures == []
+    assert all(part in text for part in ("2 timeout", "over 5 s", "numpy 2.0", "2026-01-02"))
+
+
+def test_one_exact_cell_with_lost_previews_still_reports(make_records, tmp_path):
+    previews = dict.fromkeys(["original", "degraded", "restored"], "gone.png")
+    curve = [[1, math.inf], [2, math.inf]]
+    records = make_records({"dct": [math.inf]}, previews=previews, curve=curve, ssim=None)
+    text, figures = report(records, tmp_path)
+    assert len(figures) == 3
+    assert "No previews" in text
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_previews_of_pure_noise_leave_room_under_15_megabytes(make_records, add_previews, tmp_path):
+    scores = {f"entry{n}": [10 + n, 10.5 + n] for n in range(30)}
+    records = [r for solver in "abcd" for r in make_records(scores, solver=solver)]
+    text, _ = report(add_previews(tmp_path, records, side=256), tmp_path)
+    assert text.count("data:image/png") == 4 * 2 * 32
+    assert len(text) < 11e6
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_many_tasks_are_sampled_and_any_can_be_asked_for(make_records, tmp_path):
+    records = [r for n in range(500) for r in make_records({"dct": [30]}, solver=f"solver{n}")]
+    text, _ = report(records, tmp_path)
+    assert text.count('class="task"') == document.MOST_TASKS
+    assert "Of 500 tasks" in text
+    text, _ = report(records, tmp_path, only=["solver123"])
+    assert text.count('class="task"') == 1
+    with pytest.raises(benchkit.InputError, match="no task's title holds 'pds'"):
+        report(records, tmp_path, only=["pds"])
