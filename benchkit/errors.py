@@ -21,7 +21,8 @@ class Notice(UserWarning):
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the end of a message about an unknown word: the nearest known one, or them all."""
     known = sorted(known)
-    if nearest := difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6):
+    swapped = [name for name in known if sorted(name.lower()) == sorted(word.lower())]
+    if nearest := swapped or difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6):
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(known)}" if known else "there is none to choose from"
 

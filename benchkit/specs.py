@@ -123,7 +123,7 @@ class Grid:
         interval = _INTERVAL.fullmatch(text)
         if float not in parameter.kinds or not (interval or text == "tune"):
             value = parameter.parse(text, base)
-            return value, text if isinstance(value, Path) else format_value(value)
+            return value, Path(text).as_posix() if isinstance(value, Path) else format_value(value)
         if self._kind != "solver":
             raise InputError(f"{parameter.name}={text}: only a solver's parameters can be tuned")
         if interval:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -73,8 +73,16 @@ class Finished:
     added: list[str]
 
 
-def execute(suite: Any, options: Suite, how: Execution) -> Finished:
-    """Run a suite with some options. Bad input raises before anything is written."""
+def execute(
+    suite: Any,
+    options: Suite,
+    how: Execution,
+    approve: Callable[[set[tuple[str, str]]], None] = lambda entries: None,
+) -> Finished:
+    """Run a suite with some options. Bad input raises before anything is written.
+
+    So may `approve`, which is shown each transform and boundary that is about to run.
+    """
     suite, registry, base = load_suite(suite, how.plugins)
     planner = Planner(registry, ImageFinder(registry, how.reading, how.out))
     crosses = planner.plan(suite, base, options)
@@ -92,6 +100,7 @@ def execute(suite: Any, options: Suite, how: Execution) -> Finished:
         stack.callback(pool.close)
         probes = Probes(keys, pool, how.out)
         campaign = Campaign(crosses, registry, keys, probes)
+        approve(campaign.entries)
         ledger = Ledger(store, pool, how.progress)
         with store.open(), contextlib.closing(pool):  # Workers end before the table is written.
             probes.save()
@@ -166,8 +175,9 @@ def run(
     InputError
         For an unknown name, a value out of range or a bad file, before any work starts.
     """
-    lists = (transforms, boundaries, degradations, solvers, metrics, data, tuning_data)
-    options = Suite(*map(as_list, lists), seeds=seeds, dtype=dtype)  # type: ignore[misc]
+    options = Suite(
+        transforms, boundaries, degradations, solvers, metrics, data, tuning_data, seeds, dtype
+    )
     folder = None if out is None else Path(out).expanduser()
     reading = Reading(value_range, page, max_megapixels)
     how = Execution(as_list(plugins), folder, jobs, timeout, client, reading, progress)

@@ -74,6 +74,12 @@ class Campaign:
             setting = Setting(pieces, metrics, cross.dtype, self._keys.framework, verdict=verdict)
             yield _Candidate(cross, solver, setting)
 
+    @property
+    def entries(self) -> set[tuple[str, str]]:
+        """The label of each transform with that of its boundary."""
+        settings = (candidate.setting for group in self._candidates for candidate in group)
+        return {(setting.pieces[0].label, setting.pieces[1].label) for setting in settings}
+
     def run(self, ledger: Ledger) -> list[Record]:
         """Return the record of every scored cell."""
         everyone = itertools.chain.from_iterable(self._candidates)

@@ -107,7 +107,10 @@ class _Guest:
         return getattr(self._host.state.tasks.get(key), "state", None) == "cancelled"
 
     def end(self) -> None:
-        self.process.close()
+        if self.task_key is None:
+            self.process.release()
+        else:
+            self.process.close()  # The task's own thread releases it.
         shutil.rmtree(self._folder, ignore_errors=True)
 
 

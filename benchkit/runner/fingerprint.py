@@ -141,7 +141,7 @@ class Fingerprints:
         found: list[Any] = []
         if any(value is benchkit for value in used.values()):
             found += [
-                getattr(benchkit, n) for n in sorted(_names_in(code)) if n in benchkit.__all__
+                getattr(benchkit, n) for n in sorted(_names_in(code)) if n in dir(benchkit)
             ]
         for part in _codes(code):
             steps = dis.get_instructions(part)

@@ -135,7 +135,8 @@ class Planner:
     def _parsed(self, suite: Suite, base: Path | None) -> Suite:
         """Return a suite with grids in place of specs, and paths that start from `base`."""
         seeds = suite.seeds
-        if seeds is not None and (not isinstance(seeds, numbers.Integral) or seeds < 1):
+        is_whole = isinstance(seeds, numbers.Integral) and not isinstance(seeds, bool)
+        if seeds is not None and (not is_whole or seeds < 1):
             raise InputError(f"seeds must be a whole number, at least 1, not {seeds!r}")
         parsed: dict[str, Any] = {
             name: self._grids(kind, getattr(suite, name), base)
@@ -156,7 +157,7 @@ class Planner:
                 else base / Path(item).expanduser()
                 for item in as_list(getattr(suite, name))
             ]
-        return replace(suite, **parsed, dtype=suite.dtype and float_type(suite.dtype).name)
+        return replace(suite, **parsed, dtype=None if suite.dtype is None else float_type(suite.dtype).name)
 
     def _grids(self, kind: str, specs: Any, base: Path | None) -> list[Any]:
         texts = []

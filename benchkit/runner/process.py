@@ -47,6 +47,7 @@ class WorkerProcess:
     def __init__(self, kit: Kit, timeout: float | None, folder: str = "") -> None:
         self._kit, self._timeout, self._folder = kit, timeout or math.inf, folder
         self._process: subprocess.Popen[bytes] | None = None
+        self._guard: subprocess.Popen[bytes] | None = None
         self._image: str | None = None
         self._deadline = math.inf
         self._timed_out = self._closed = False
@@ -88,14 +89,7 @@ class WorkerProcess:
 
     def _start(self) -> None:
         # -P: a numpy.py in the current folder must not stand in for NumPy.
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "benchkit.runner.worker",
-            str(os.getpid()),
-            self._folder,
-        ]
+        command = [sys.executable, "-P", "-m", "benchkit.runner.worker", self._folder]
         with self._lock:
             if self._closed:
                 raise RuntimeError("the worker is closed")
@@ -104,8 +98,9 @@ class WorkerProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
-                start_new_session=True,  # Ctrl-C is the command's to handle.
+                process_group=0 if os.name == "posix" else None,  # Ctrl-C is ours to handle.
             )
+            self._guard = _guard(self._process)
         self._image, self._timed_out = None, False
         if self._timeout < math.inf:
             threading.Thread(target=self._enforce_limit, args=[self._process], daemon=True).start()
@@ -148,7 +143,20 @@ class WorkerProcess:
         for pipe in filter(None, (process.stdin, process.stdout)):
             with contextlib.suppress(OSError):
                 pipe.close()
+        if self._guard is not None:
+            self._guard.communicate()
         return process.wait()
+
+
+def _guard(worker: subprocess.Popen[bytes]) -> subprocess.Popen[bytes] | None:
+    """Start a shell that kills a worker's process group when our end of its pipe closes.
+
+    That happens however this process dies, and reaches a plugin's own child processes too.
+    """
+    if os.name != "posix":
+        return None
+    command = ["/bin/sh", "-c", "read line; kill -KILL 0"]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, process_group=worker.pid)
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

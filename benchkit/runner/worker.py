@@ -8,8 +8,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
-import time
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,20 +17,12 @@ from benchkit.runner.tasks import Kit
 _PR_SET_PDEATHSIG = 1
 
 
-def _die_with(parent: int) -> None:
+def _volunteer_to_die() -> None:
+    """Ask Linux to kill this process with its parent, and first when memory runs out."""
     if sys.platform == "linux":
-        # The kernel does this even while a plugin holds the interpreter's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        with contextlib.suppress(OSError):  # When memory runs out, this process should go first.
+        with contextlib.suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def _unpack(kit: Kit, root: Path) -> Any:
@@ -49,9 +39,9 @@ def _unpack(kit: Kit, root: Path) -> Any:
     return locate
 
 
-def serve(parent: int, root: Path) -> None:
+def serve(root: Path) -> None:
     """Do tasks until the input ends."""
-    _die_with(parent)
+    _volunteer_to_die()
     # The pipes move aside, so that a plugin can neither print into them nor read from them.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -82,4 +72,4 @@ def serve(parent: int, root: Path) -> None:
 
 
 if __name__ == "__main__":
-    serve(int(sys.argv[1]), Path(sys.argv[2]))
+    serve(Path(sys.argv[1]))

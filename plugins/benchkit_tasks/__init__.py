@@ -11,4 +11,9 @@ def benchkit_suites() -> dict[str, Callable[[], benchkit.Suite]]:
     """Register the suites."""
     return {
         "quick": suites.quick,
+        "denoise": suites.denoise,
+        "inpaint": suites.inpaint,
+        "sense": suites.sense,
+        "deblur": suites.deblur,
+        "approximate": suites.approximate,
     }

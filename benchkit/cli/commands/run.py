@@ -59,7 +59,7 @@ def command(
     rdadcf:block=8,16. With a suite, -t adds entries, and the other options replace the
     suite's own. Repeat a command to resume it.
     """
-    from benchkit.report.leaderboard import build
+    from benchkit.report.leaderboard import build, check_baseline
     from benchkit.report.printing import print_leaderboards
     from benchkit.runner.api import Execution, execute
     from benchkit.runner.images import Reading
@@ -79,7 +79,7 @@ def command(
     reading = Reading(value_range, page, max_megapixels)
     how = Execution(plugins or (), out, jobs, timeout, scheduler, reading)
     try:
-        finished = execute(suite, options, how)
+        finished = execute(suite, options, how, lambda entries: check_baseline(baseline, entries))
     except KeyboardInterrupt:
         warn("interrupted: finished cells are kept, and the same command resumes")
         raise typer.Exit(130) from None

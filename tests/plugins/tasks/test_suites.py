@@ -1,0 +1,26 @@
+import pytest
+
+from benchkit.registry import Registry
+from benchkit.runner.images import ImageFinder, Reading
+from benchkit.runner.plan import Planner
+from benchkit.suite import Suite
+
+
+@pytest.mark.parametrize("name", ["denoise", "inpaint", "sense", "deblur", "approximate"])
+def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
+    registry = Registry()
+    planner = Planner(registry, ImageFinder(registry, Reading(), None))
+    (cross,) = planner.plan(registry.component("suite", name).build(), None, Suite())
+    assert {image.dataset for image in cross.images} == {"builtin"}
+    bundled = {
+        n
+        for n in registry.names("transform")
+        if registry.find("transform", n).plugin.startswith("benchkit_")
+    }
+    assert {transform.name for transform, _ in cross.entries} == bundled - {"ddct"}
+    for transform, asked in cross.entries:
+        if transform.name not in ("curvelet", "haar"):  # Perhaps not installed; has no overlap.
+            taken = set(transform.build().boundaries)
+            if "extension" in taken:
+                taken = {"periodic", "symmetric", "mean"}
+            assert {boundary.name for boundary in asked} == (taken if len(taken) > 1 else set())
