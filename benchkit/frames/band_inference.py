@@ -17,9 +17,6 @@ _MOST_REGIONS = 192
 _MOST_BANDS = 120
 _MOST_RESPONSES = 64
 _SAME_GAIN = 0.005
-# Of the strongest atom's response to a constant. A sine transform's first atom reaches 0.8 of
-# the cosine's, and is lowpass; the neighbours of a Hann window's DC bin reach 0.5, and are not.
-_LOWPASS_SHARE = 0.55
 
 
 def noise_power(frame: Frame, seed: int = 0) -> np.ndarray:
@@ -77,7 +74,7 @@ def _orthogonal_gains(frame: Frame) -> np.ndarray | None:
 
 
 def _group(values: np.ndarray, most: int) -> np.ndarray:
-    """Number values from 0 so that nearly equal ones share a number, coarsely if need be."""
+    """Give nearly equal values one number, from 0; coarsely, if there would be too many."""
     logs = np.log(np.maximum(values, 1e-6 * values.max() or 1.0), dtype=np.float32)
     ordered, width = np.unique(logs), _SAME_GAIN
     while True:
@@ -99,24 +96,44 @@ def _collapse(array: np.ndarray) -> np.ndarray:
 
 
 def infer_lowpass(frame: Frame) -> np.ndarray:
-    """Return a mask of the coefficients that carry a constant image, if a few of them do.
+    """Return a mask of the coefficients that carry a constant image, as opposed to leaking it.
 
-    Each response to a constant is divided by its atom's norm, so that a band's scale does not
-    matter. It is then the square root of the number of pixels that the atom averages.
+    Coefficients are grouped by their response to a constant. Over its atom's norm, so that a
+    band's scale does not matter, a response is the root of the pixels that the atom averages.
     """
-    response = np.abs(frame.forward(np.ones(frame.shape))).ravel()
+    constant = frame.forward(np.ones(frame.shape)).copy()
+    response = np.abs(constant).ravel()
     mask = np.zeros(frame.coefficient_shape, bool)
     responding = np.flatnonzero(response > 1e-4 * response.max())
-    if responding.size:
-        groups = _group(response[responding], _MOST_RESPONSES)
-        members = [responding[groups == group] for group in range(groups.max() + 1)]
-        gains = np.array([_gain_at(frame, group[group.size // 2]) for group in members])
-        reach = response[responding] / np.maximum(gains, 1e-30)[groups]
-        strong = reach > max(_LOWPASS_SHARE * reach.max(), 1.2)
-        # Pixels, or random atoms, each carry a little of a constant and are no lowpass band.
-        if np.sum(reach[strong] ** 2) > 0.5 * np.sum(reach**2):
-            mask.flat[responding[strong]] = True
+    if not responding.size:
+        return _collapse(mask)
+    groups = _group(response[responding], _MOST_RESPONSES)
+    members = [responding[groups == group] for group in range(groups.max() + 1)]
+    atoms = (atom_at(frame, group[group.size // 2]) for group in members)
+    reach, agreement = np.transpose([_averaging(atom) for atom in atoms])
+    energy = reach**2 * np.bincount(groups)
+    strongest = reach > 0.9 * reach.max()
+    # Random atoms each carry a little of a constant, and are no lowpass band.
+    if agreement[reach.argmax()] > 0.25 or energy[strongest].sum() > 0.6 * energy.sum():
+        for index in np.flatnonzero(reach > 1.2):  # Nor are single pixels.
+            # A union's other lowpass bands may be finer, but each makes a constant by itself.
+            mask.flat[members[index]] = strongest[index] or (
+                agreement[index] > 0.55 and _makes_a_constant(frame, constant, members[index])
+            )
     return _collapse(_without_border_effects(mask))
+
+
+def _averaging(atom: np.ndarray) -> tuple[float, float]:
+    """Return an atom's sum over its norm, and over the sum of its moduli."""
+    total = abs(atom.sum())
+    return (total / np.linalg.norm(atom), total / np.abs(atom).sum()) if total else (0.0, 0.0)
+
+
+def _makes_a_constant(frame: Frame, constant: np.ndarray, positions: np.ndarray) -> bool:
+    part = np.zeros_like(constant)
+    part.flat[positions] = constant.flat[positions]
+    image = frame.adjoint(part)
+    return bool(image.std() < 0.05 * abs(image.mean()))
 
 
 def _without_border_effects(mask: np.ndarray) -> np.ndarray:

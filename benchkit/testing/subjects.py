@@ -17,7 +17,7 @@ from benchkit.testing.probes import Fault, Method, relative_error
 # Powers of two suit a transform that does not state what its sides need.
 _SMALL_SIDE = 32
 _LARGE_SIDE = 512
-_DEGRADED_SHAPE = (64, 128)
+DEGRADED_SHAPE = (64, 128)
 
 
 def small_shape(transform: Transform, side: int = _SMALL_SIDE) -> tuple[int, int]:
@@ -133,7 +133,7 @@ class DegradationSubject(Subject):
         degradation: Degradation,
         dtype: Any,
         tolerance: float,
-        shape: tuple[int, int] = _DEGRADED_SHAPE,
+        shape: tuple[int, int] = DEGRADED_SHAPE,
     ) -> None:
         self.bound, operator = bind_degradation(degradation, shape, np.random.default_rng(0), dtype)
         images = template(shape, dtype)

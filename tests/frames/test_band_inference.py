@@ -43,7 +43,7 @@ class Stacked(benchkit.Transform):
 
     def truth(self):
         lowpass = np.zeros((2, 8, 8, 1, 1), bool)
-        lowpass[:, 0, 0] = True
+        lowpass[0, 0, 0] = True  # The sines only leak a constant.
         return self.spread(self.scales), self.spread(lowpass)
 
 
@@ -253,5 +253,5 @@ def test_a_minimal_subclass_scores_like_the_stated_one(name, degradation, solver
         -10 * np.log10(np.mean((benchkit.solve(observation, t, solver).image - image) ** 2))
         for t in (UNEQUAL[name], fully_stated(UNEQUAL[name]))
     )
-    assert stated > 24
+    assert stated > 23  # The noise alone gives 22.1 dB.
     assert minimal == pytest.approx(stated, abs=0.05)

@@ -1,0 +1,1 @@
+"""What ``benchkit show`` measures and draws."""

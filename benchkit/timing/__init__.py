@@ -1,0 +1,1 @@
+"""Timing transforms through pytest-benchmark."""

@@ -1,0 +1,54 @@
+"""The benchmarks that pytest runs for ``benchkit time``."""
+
+from __future__ import annotations
+
+import functools
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from benchkit.direct import frame
+from benchkit.errors import InputError, one_line
+from benchkit.frames.bound import Frame
+from benchkit.registry import Registry
+from benchkit.testing.checklist import explain
+from benchkit.testing.probes import Fault
+from benchkit.testing.quick import transform_failure
+from benchkit.timing.operation import OPERATIONS, time_operation
+from benchkit.timing.plan import Case
+
+
+def benchmarks_in(folder: Path) -> Callable[..., None]:
+    """Return the test function for the plan in a folder, where it also logs what happens."""
+    plan = json.loads((folder / "plan.json").read_bytes())
+    registry = Registry(plan["plugins"])
+    cases = [Case(*case) for case in plan["cases"]]
+
+    def log(case: Case, status: str, reason: str = "") -> None:
+        with (folder / "log.jsonl").open("a", encoding="utf-8") as lines:
+            lines.write(json.dumps([case, status, reason]) + "\n")
+
+    @functools.lru_cache(maxsize=1)
+    def checked_frame(case: Case) -> Frame:
+        shape, dtype = (case.rows, case.columns), plan["dtype"]
+        bound = frame(case.transform, shape, case.boundary, dtype, plugins=registry)
+        unbound = registry.component("transform", case.transform).build()
+        if failure := transform_failure(unbound, bound.transform.boundary, dtype):
+            raise Fault(failure)
+        return bound
+
+    @pytest.mark.parametrize("operation", OPERATIONS)
+    @pytest.mark.parametrize("case", cases, ids=[f"{c[0]}/{c[1]}-{c.size}" for c in cases])
+    def test_time(benchmark: Any, case: Case, operation: str) -> None:
+        log(case, "started")
+        try:
+            time_operation(benchmark, checked_frame(case), operation, plan["threads"], *case[:2])
+        except InputError as refusal:
+            log(case, "skipped", one_line(refusal))
+        except (Exception, SystemExit) as error:
+            log(case, "failed", explain(error))
+
+    return test_time

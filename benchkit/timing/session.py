@@ -1,0 +1,82 @@
+"""Running a plan in a pytest session of its own, which no configuration of the user's reaches."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from benchkit.runner.provenance import machine_name
+from benchkit.timing.plan import Case, Plan
+
+_MODULE = """from pathlib import Path
+from benchkit.timing.cases import benchmarks_in
+test_time = benchmarks_in(Path(__file__).parent)
+"""
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+
+
+@dataclass(frozen=True)
+class Timings:
+    """pytest-benchmark's JSON, if anything was timed; and (case, status, reason) for the rest."""
+
+    document: dict[str, Any] | None
+    problems: list[tuple[Case, str, str]]
+
+
+def run_plan(plan: Plan) -> Timings:
+    """Time every case in one child process."""
+    with tempfile.TemporaryDirectory(prefix="benchkit-time-") as name:
+        folder = Path(name)
+        files = {"plan.json": json.dumps(asdict(plan)), "benchkit_time.py": _MODULE}
+        for file, text in (files | {"pytest.ini": "[pytest]\n", "log.jsonl": ""}).items():
+            (folder / file).write_text(text, encoding="utf-8")
+        child = subprocess.run(
+            _command(folder, plan),
+            env=_environment(plan.threads),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
+        )
+        lines = (folder / "log.jsonl").read_bytes().splitlines()
+        log = [(Case(*case), status, reason) for case, status, reason in map(json.loads, lines)]
+        problems = [entry for entry in dict.fromkeys(log) if entry[1] != "started"]
+        document = _read_document(folder / "timings.json")
+    if child.returncode and not (document and problems):
+        last = (child.stdout + child.stderr).decode(errors="replace").strip().splitlines()[-1:]
+        reason = f"the timing process ended with status {child.returncode}"
+        case = log[-1][0] if log else plan.cases[0]
+        problems.append((case, "failed", reason if log else ": ".join([reason, *last])))
+    return Timings(document, problems)
+
+
+def _command(folder: Path, plan: Plan) -> list[str]:
+    return [
+        *(sys.executable, "-P", "-m", "pytest", str(folder / "benchkit_time.py")),
+        *("-c", str(folder / "pytest.ini"), "--noconftest", "-q", "--assert=plain"),
+        *("-p", "pytest_benchmark.plugin", "-p", "no:cacheprovider"),
+        f"--benchmark-json={folder / 'timings.json'}",
+        f"--benchmark-storage={folder / 'storage'}",
+        f"--benchmark-max-time={plan.seconds:f}",
+        *("--benchmark-min-rounds=5", "--benchmark-disable-gc"),
+        *("--benchmark-warmup=on", "--benchmark-warmup-iterations=3"),
+    ]
+
+
+def _environment(threads: int) -> dict[str, str]:
+    kept = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
+    pinned = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
+    return kept | pinned | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+
+
+def _read_document(path: Path) -> dict[str, Any] | None:
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    document = json.loads(path.read_bytes())
+    document["machine_info"]["node"] = machine_name()  # Results are shared; a host name is not.
+    return document if document["benchmarks"] else None
