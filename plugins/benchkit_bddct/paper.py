@@ -24,7 +24,8 @@ PUBLISHED = {
     "house": (9.366, 24.72, 24.80, 24.16, 25.10, 25.39),
 }
 PUBLISHED_GAINS = {"DDCT": 11.93, "BDDCT": 12.52}
-DC_PENALISED, DC_FREE = "pds:lowpass_weight=1:weights=flat", "pds:weights=flat"
+_SETTINGS = "weights=flat:l1=0.5:primal_step=0.01:dual_step=8.333333:start=adjoint:stop=change"
+DC_PENALISED, DC_FREE = f"pds:lowpass_weight=1:{_SETTINGS}", f"pds:{_SETTINGS}"
 MASKS = 4
 _BASELINES, _PROPOSALS = ["DCT", "DFT", "DHT"], ["DDCT", "BDDCT"]
 _GUESSES = (
@@ -37,8 +38,8 @@ _GUESSES = (
     " that of the DDCT and the BDDCT free. The second table frees it for all.",
     "The paper gives no windows. They were designed anew for its coding gain, reading the"
     " synthesis as the average of the two trees' inverses.",
-    "The solver chooses its own steps and runs until the image settles. The cost is the paper's;"
-    " its steps (0.01 and 1/0.12) only take longer to minimise it.",
+    "The solver has the paper's steps and stopping rule, which ends a little short of the"
+    " minimum. The paper gives no start, so it starts from the degraded image.",
 )
 
 
