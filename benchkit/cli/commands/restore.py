@@ -1,0 +1,86 @@
+"""``benchkit restore``: apply one method to a user's own damaged image."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benchkit.cli.options import PluginFiles
+from benchkit.cli.terminal import say
+
+if TYPE_CHECKING:
+    from benchkit.restoring import Method, Restoration
+
+_TRANSFORM, _DENOISER, _SOLVER = "swt", "threshold:k=3", "pds"
+
+
+def _spec(short: str, long: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(short, long, metavar="SPEC", help=text)
+
+
+def command(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="FILE", help="The result; any format that can hold it.")
+    ],
+    transform: Annotated[str, _spec("-t", "--transform", "The transform.")] = _TRANSFORM,
+    boundary: Annotated[str | None, _spec("-b", "--boundary", "The transform's boundary.")] = None,
+    degradation: Annotated[
+        str | None,
+        _spec("-d", "--degradation", "What damaged it: by default noise, or inpaint with --mask."),
+    ] = None,
+    solver: Annotated[
+        str | None, _spec("-s", "--solver", f"By default {_DENOISER} for noise, else {_SOLVER}.")
+    ] = None,
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="An image: white where known, black where lost."),
+    ] = None,
+    value_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--range", metavar="LOW HIGH", help="The samples for black and white."),
+    ] = None,
+    page: Annotated[
+        int | None, typer.Option(metavar="N", help="The page of a multi-page file, from 0.")
+    ] = None,
+    max_megapixels: Annotated[
+        float, typer.Option(metavar="N", help="Refuse a larger image.")
+    ] = 100,
+    dtype: Annotated[str, typer.Option(metavar="TYPE", help="float64 or float32.")] = "float64",
+    plugins: PluginFiles = None,
+) -> None:
+    """Denoise, inpaint or deblur your own image, keeping its size and bit depth.
+
+    The noise is estimated unless the degradation gives its sigma, as in -d noise:sigma=20.
+    """
+    from benchkit.images.loading import read_picture
+    from benchkit.registry import Registry
+    from benchkit.restoring import Method, restore
+
+    degradation = degradation or ("inpaint" if mask else "noise")
+    method = Method(
+        transform, degradation, solver or _DENOISER, solver or _SOLVER, boundary, mask, dtype
+    )
+    registry = Registry(plugins or ())
+    picture = read_picture(image, page=page, max_megapixels=max_megapixels)
+    _describe(restore(picture, out, method, registry, value_range), method)
+
+
+def _describe(done: Restoration, method: Method) -> None:
+    from benchkit.images.saving import depth_of
+
+    if done.known < 1:
+        say(f"mask: {done.known:.1%} of the pixels are known")
+    if done.is_estimated:
+        where = " in brightness and the two colour differences" if len(done.sigmas) > 1 else ""
+        say(f"estimated sigma: {', '.join(f'{sigma:.1f}' for sigma in done.sigmas)}{where}")
+    elif done.known < 1 and not done.sigmas[0]:
+        say("they are taken as exact; if they are noisy, give the degradation a sigma")
+    passes = f", {done.iterations} iterations" if done.iterations > 1 else ""
+    say(f"method: -t {method.transform} -d {method.degradation} -s {done.solver}{passes}")
+    height, width, channels = done.picture.samples.shape
+    kind = "grey" if channels == 1 else "colour"
+    kind += "" if done.picture.alpha is None else " with alpha"
+    say(f"wrote {done.picture.name}: {height}x{width}, {depth_of(done.picture)} {kind}")
