@@ -21,7 +21,7 @@ Decoder = Callable[[BinaryIO, Request], Picture]
 
 FORMAT_NAMES = "PNG, TIFF, PGM/PPM, BMP, JPEG or .npy"
 _DECODERS: dict[str, tuple[tuple[bytes, ...], Decoder]] = {
-    "PNG": ((b"\x89PNG\r\n\x1a\n",), png.read),
+    "PNG": ((b"\x89PNG",), png.read),
     "TIFF": ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), tiff.read),
     "JPEG": ((b"\xff\xd8\xff",), pillow.read_jpeg),
     "BMP": ((b"BM",), pillow.read_bmp),

@@ -84,7 +84,7 @@ def _download(path: Path, file: str, dataset: str) -> None:
         downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
         pooch.retrieve(address, f"sha256:{checksum}", path.name, path.parent, downloader=downloader)
     except requests.HTTPError as error:
-        cause = f"HTTP status {error.response.status_code}"
+        cause = f"HTTP status {getattr(error.response, 'status_code', 'unknown')}"
     except requests.RequestException:
         cause = "no connection"
     except OSError as error:
