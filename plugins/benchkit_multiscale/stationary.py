@@ -104,8 +104,8 @@ class StationaryWavelet(benchkit.Transform):
             out = np.empty((1 + 3 * self.levels, *self.shape), self.dtype)
         for level, offsets in enumerate(self._offsets):
             low = out[0] if level == self.levels - 1 else self._between[level % 2]
-            details = self._details(out, level)
-            benchkit.spread(split, len(low), details.size, image, taps, offsets, low, details)
+            source, details = _read_only(image), self._details(out, level)
+            benchkit.spread(split, len(low), details.size, source, taps, offsets, low, details)
             image = low
         return out
 
@@ -114,10 +114,18 @@ class StationaryWavelet(benchkit.Transform):
 
         if out is None:
             out = np.empty(self.shape, self.dtype)
+        bands = _read_only(bands)
         low = bands[0]
         for level in reversed(range(self.levels)):
             image = self._between[level % 2] if level else out
             details, offsets = self._details(bands, level), self._offsets[level]
             benchkit.spread(merge, len(low), details.size, low, details, taps, offsets, image)
-            low = image
+            low = _read_only(image)
         return out
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Spare numba from compiling a kernel once for writable input and once for read-only."""
+    frozen = array.view()
+    frozen.setflags(write=False)
+    return frozen
