@@ -38,6 +38,7 @@ _LATEX_ESCAPES = str.maketrans(
 _LATEX_ACCENTED = re.compile("[A-Za-z][\u0300-\u0303\u0308]")
 # LaTeX can hold back only so many floats.
 _TABLES_IN_A_BATCH = 12
+_ROWS_ON_A_PAGE = 40
 
 
 def render(boards: Sequence[Leaderboard], format: str) -> str:
@@ -139,30 +140,41 @@ def _latex_cell(column: columns.Column, row: Standing) -> str:
     return latex_text(text) if column.is_name else re.sub(r"(?<![\de])[-+]", r"$\g<0>$", text)
 
 
-def _latex_board(board: Leaderboard) -> Iterator[str]:
-    yield r"\begin{table}[htbp]"
-    yield r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"
-    yield rf"\caption{{{latex_text(f'{board.task}. {columns.caption(board)}')}}}"
-    if shown := columns.columns_of(board):
-        # A table wider than the text stays centred, in place of running off the page.
-        yield r"\makebox[\linewidth]{%"
-        yield rf"\begin{{tabular}}{{{''.join('l' if c.is_name else 'r' for c in shown)}}}"
-        yield r"\toprule"
-        yield " & ".join(latex_text(column.heading) for column in shown) + r" \\"
-        yield r"\midrule"
-        for row in board.standings:
-            yield " & ".join(_latex_cell(column, row) for column in shown) + r" \\"
-        yield r"\bottomrule"
-        yield r"\end{tabular}}"
-    yield r"\par\smallskip\raggedright"
-    yield from map(latex_text, [*columns.unranked_lines(board), *columns.notes_of(board)])
-    yield r"\end{table}"
+def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Standing]) -> Iterator[str]:
+    # A table wider than the text stays centred, in place of running off the page.
+    yield r"\smallskip\makebox[\linewidth]{%"
+    yield rf"\begin{{tabular}}{{{''.join('l' if c.is_name else 'r' for c in shown)}}}"
+    yield r"\toprule"
+    yield " & ".join(latex_text(column.heading) for column in shown) + r" \\"
+    yield r"\midrule"
+    for row in rows:
+        yield " & ".join(_latex_cell(column, row) for column in shown) + r" \\"
+    yield r"\bottomrule"
+    yield r"\end{tabular}}"
+
+
+def _latex_tables(board: Leaderboard) -> Iterator[str]:
+    """Yield a task's table, in parts if it would pass the end of a page."""
+    shown, starts = columns.columns_of(board), range(0, len(board.standings) or 1, _ROWS_ON_A_PAGE)
+    for start in starts:
+        caption = f"{board.task}{', continued' if start else ''}. {columns.caption(board)}"
+        lines = [
+            r"\begin{table}[htbp]",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{latex_text(caption)}}}",
+        ]
+        if rows := board.standings[start : start + _ROWS_ON_A_PAGE]:
+            lines += _latex_tabular(shown, rows)
+        if start == starts[-1]:
+            notes = [*columns.unranked_lines(board), *columns.notes_of(board)]
+            lines += [r"\par\smallskip\raggedright", *map(latex_text, notes)]
+        yield "\n".join([*lines, r"\end{table}"])
 
 
 def _latex(boards: Sequence[Leaderboard]) -> str:
     blocks = [f"% Needs \\usepackage{{booktabs}}.\n% {columns.METHOD}"]
-    for index, board in enumerate(boards):
+    for index, table in enumerate(table for board in boards for table in _latex_tables(board)):
         if index and index % _TABLES_IN_A_BATCH == 0:
             blocks.append(r"\clearpage")
-        blocks.append("\n".join(_latex_board(board)))
+        blocks.append(table)
     return "\n\n".join(blocks) + "\n"

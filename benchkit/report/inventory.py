@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -23,15 +23,14 @@ class Fault:
 
 @dataclass
 class Environment:
-    """The cells that ran on one machine with one set of versions."""
+    """The cells that ran on one machine, and each version of each package that they used."""
 
     machine: str
     platform: str
-    versions: dict[str, str]
-    cells: int
-    threads: list[int]
-    first: str
-    last: str
+    cells: int = 0
+    versions: set[tuple[str, str]] = field(default_factory=set)
+    threads: set[int] = field(default_factory=set)
+    dates: set[str] = field(default_factory=set)
 
 
 def status_of(record: Record) -> str:
@@ -58,19 +57,15 @@ def find_faults(fields: Mapping[Task, Field]) -> list[Fault]:
 
 
 def find_environments(records: Iterable[Record]) -> list[Environment]:
-    """Return the machines and versions behind the records, the most used first."""
-    groups = defaultdict(list)
+    """Return the machines behind the records, the most used first."""
+    found: dict[tuple[str, str], Environment] = {}
     for record in records:
         about = record.get("provenance") or {}
         machine = about.get("machine") or record.get("machine") or "unknown"
-        versions = tuple(sorted((about.get("versions") or {}).items()))
-        key = (machine, about.get("platform") or "unknown", versions)
-        groups[key].append((str(about.get("date") or ""), record.get("threads")))
-    found = []
-    for (machine, platform, versions), cells in groups.items():
-        dates = sorted(date for date, _ in cells if date) or ["unknown"]
-        threads = sorted({threads for _, threads in cells if threads})
-        found.append(
-            Environment(machine, platform, dict(versions), len(cells), threads, dates[0], dates[-1])
-        )
-    return sorted(found, key=lambda environment: -environment.cells)
+        key = (machine, about.get("platform") or "unknown")
+        environment = found.setdefault(key, Environment(*key))
+        environment.cells += 1
+        environment.versions.update((about.get("versions") or {}).items())
+        environment.threads.update(filter(None, [record.get("threads")]))
+        environment.dates.update(filter(None, [about.get("date")]))
+    return sorted(found.values(), key=lambda environment: -environment.cells)

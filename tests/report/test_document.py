@@ -28,6 +28,16 @@ def test_a_run_in_which_everything_failed_still_reports(make_records, tmp_path):
     assert all(part in text for part in ("2 timeout", "over 5 s", "numpy 2.0", "2026-01-02"))
 
 
+def test_provenance_names_each_machine_once_with_every_version(make_records, tmp_path):
+    records = make_records({"dct": [0, 0, 0]}, status="skipped", psnr=None)
+    records[1]["provenance"] |= {"versions": {"numpy": "2.1"}, "date": "2027"}
+    records[2]["provenance"] |= {"machine": "laptop"}
+    text = report(records, tmp_path)[0].partition("<h2>Provenance")[2]
+    desk, laptop = text.split("<dl>")[1:]
+    assert all(part in desk for part in ("numpy 2.0", "numpy 2.1", "to 2027"))
+    assert "numpy 2.1" not in laptop
+
+
 def test_one_exact_cell_with_lost_previews_still_reports(make_records, tmp_path):
     previews = dict.fromkeys(["original", "degraded", "restored"], "gone.png")
     curve = [[1, math.inf], [2, math.inf]]

@@ -67,6 +67,12 @@ def test_latex_is_a_booktabs_table_with_even_rows(boards):
     assert "& $-$2.00 &" in rows[-1]
 
 
+def test_a_long_latex_table_is_continued(make_records):
+    text = render(build(make_records({f"entry{n}": [n] for n in range(50)})), "latex")
+    assert (text.count(r"\begin{table}"), text.count("continued")) == (2, 1)
+    assert all(text.count(f"& entry{n} &") == 1 for n in range(50))
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(boards, tmp_path):
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"

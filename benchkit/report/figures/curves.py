@@ -20,10 +20,17 @@ MOST_POINTS = 80
 Line = Mapping[float, float]
 
 
+def _thinned(line: Line) -> Line:
+    """Return a line with no more points than a page can show."""
+    points = list(line.items())
+    return dict([*points[:: 1 + len(points) // (2 * MOST_POINTS)], points[-1]])
+
+
 def _plot_lines(
     axes: Axes, lines: Mapping[Entrant, Line], looks: Mapping[Entrant, dict], ends_only: bool
 ) -> dict[Any, str]:
     """Plot the featured entries in colour over the rest in grey, and return the legend."""
+    lines = {entrant: _thinned(line) for entrant, line in lines.items()}
     handles, rest = {}, [entrant for entrant in lines if entrant not in looks]
     for entrant, look in looks.items():
         line = lines[entrant]

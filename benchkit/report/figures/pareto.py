@@ -14,7 +14,8 @@ from benchkit.report.figures import style
 from benchkit.report.leaderboard import Leaderboard
 from benchkit.report.tasks import Entrant
 
-MOST_LABELS = 10
+MOST_POINTS = 300
+MOST_LABELS = 12
 MOST_FAMILIES = 16
 _LABEL_SIZE = 7
 
@@ -37,7 +38,7 @@ def pareto_front(points: Sequence[Point]) -> list[Point]:
 
 
 def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
-    """Draw the entries whose times can be compared, if there are any."""
+    """Draw the entries whose times can be compared, if any: the best and the front, if many."""
     points = [
         Point(row.seconds * 1e3, row.psnr, row.entrant)
         for row in board.standings
@@ -48,6 +49,7 @@ def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
     figure = style.new_figure(3.5)
     axes = figure.subplots()
     front = pareto_front(points)
+    points = list(dict.fromkeys([*points[:MOST_POINTS], *front[:MOST_POINTS]]))
     times, scores, _ = zip(*front, strict=True)
     (steps,) = axes.step(times, scores, where="post", color="#555b63", linewidth=0.9)
     style.add_legend(figure, {steps: "Pareto front"} | _scatter(axes, points, palette))
@@ -83,7 +85,7 @@ def _name_points(axes: Axes, named: Sequence[Point], points: Sequence[Point]) ->
     figure.draw_without_rendering()
     figure.set_layout_engine(None)
     pixels = figure.dpi / 72
-    spots = axes.transData.transform([point[:2] for point in points[:200]])
+    spots = axes.transData.transform([point[:2] for point in points])
     taken = [Bbox([spot, spot]).padded(3 * pixels) for spot in spots]
     for point in named:
         name = style.label(point.entrant, 36)

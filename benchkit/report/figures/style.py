@@ -24,6 +24,7 @@ GREY = "#c4c9d0"
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"),
     *("#8c564b", "#999933", "#b2182b", "#17becf", "#332288", "#7fbc41"),
+    *("#222222", "#ee3377", "#117733", "#778899"),
 )
 _MARKERS = "osD^vPX<>ph"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
