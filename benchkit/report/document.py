@@ -82,7 +82,8 @@ def _results(
 ) -> dict[str, Any]:
     listed = _spaced(boards, MOST_TASKS)
     sections = {board.task: _section(board, MOST_ROWS // len(listed)) for board in listed}
-    detailed = _spaced([board for board in listed if board.standings] or listed, MOST_DETAILED)
+    drawable = [board for board in listed if board.standings] or listed
+    detailed = _spaced(drawable, MOST_DETAILED)
     crops = [previews.load_comparisons(folder, board, fields[board.task]) for board in detailed]
     share = previews.fitting_share([comparison for own in crops for comparison in own])
     for board, comparisons in zip(detailed, crops, strict=True):
@@ -94,6 +95,7 @@ def _results(
         "sections": list(sections.values()),
         "tasks": len(boards),
         "detailed": len(detailed),
+        "is_whole": len(listed) == len(boards) and len(detailed) == len(drawable),
         "sweeps": [studio.sweep(sweep) for sweep in _spaced(sweeps, MOST_SWEEPS)],
         "all_sweeps": len(sweeps),
     }

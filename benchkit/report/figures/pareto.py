@@ -50,10 +50,11 @@ def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
     axes = figure.subplots()
     front = pareto_front(points)
     points = list(dict.fromkeys([*points[:MOST_POINTS], *front[:MOST_POINTS]]))
-    times, scores, _ = zip(*front, strict=True)
+    fastest, slowest = front[0].milliseconds, max(point.milliseconds for point in points)
+    # The last step runs on to the slowest entry, so that a front of one point shows too.
+    times, scores, _ = zip(*front, front[-1]._replace(milliseconds=slowest), strict=True)
     (steps,) = axes.step(times, scores, where="post", color="#555b63", linewidth=0.9)
     style.add_legend(figure, {steps: "Pareto front"} | _scatter(axes, points, palette))
-    fastest, slowest = min(times), max(point.milliseconds for point in points)
     style.logarithmic_x(axes, fastest, slowest)
     axes.margins(0.14)
     axes.set(xlabel="time of one solve (ms)", ylabel="mean PSNR (dB)")
