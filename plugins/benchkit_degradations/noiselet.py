@@ -44,6 +44,8 @@ class Noiselet(Noisy):
 
     def setup(self, rng: np.random.Generator) -> None:
         """Draw the rows to keep."""
+        from benchkit_degradations import noiselet_kernels as kernels
+
         pixels = self.shape[0] * self.shape[1]
         bits = pixels.bit_length() - 1
         length = 1 << bits
@@ -57,6 +59,7 @@ class Noiselet(Noisy):
             rows[np.bitwise_count(rows) % 2 == 1] ^= length - 1
         self._places, self._scale = rows, self.dtype.type(length**-0.5)
         self._work = np.empty(pixels, self.dtype)
+        self._spare = kernels.spare_for(length, self.dtype)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the kept coefficients, in the order of their rows."""
@@ -67,7 +70,7 @@ class Noiselet(Noisy):
         work[head.stop :] = source[head.stop :]
         for part, signs in self._stages:
             kernels.change_signs(source[part], signs, self._scale, work[part])
-            kernels.hadamard(work[part])
+            kernels.hadamard(work[part], self._spare)
             source = work
         out = np.empty(len(self._places), self.dtype) if out is None else out
         benchkit.spread(
@@ -85,7 +88,7 @@ class Noiselet(Noisy):
         values = kernels.read_only(measurements)
         benchkit.spread(kernels.scatter, count, count, values, self._places, self._row_signs, flat)
         for part, signs in reversed(self._stages):
-            kernels.hadamard(flat[part])
+            kernels.hadamard(flat[part], self._spare)
             kernels.change_signs(flat[part], signs, self._scale, flat[part])
         return out
 

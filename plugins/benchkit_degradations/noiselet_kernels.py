@@ -6,21 +6,29 @@ import numpy as np
 
 import benchkit
 
-_CHUNK = 1 << 15  # Samples that go through all their levels while in cache.
+_BLOCK = 4**4  # Levels of a shorter stride are too short for plain vector loops.
+_CHUNK = 4**7  # Samples that go through all their levels while in cache.
 _COLUMNS = 512
 
 
-def hadamard(data: np.ndarray) -> None:
+def spare_for(length: int, dtype: Any) -> np.ndarray:
+    """Return the scratch that `hadamard` needs for this many samples."""
+    return np.empty((max(1, length // _CHUNK), _BLOCK), dtype)
+
+
+def hadamard(data: np.ndarray, spare: np.ndarray) -> None:
     """Transform a power-of-two number of samples in place, without scaling."""
     chunk = min(data.size, _CHUNK)
-    benchkit.spread(_within_chunks, data.size // chunk, data.size, data, chunk)
+    benchkit.spread(_within_chunks, data.size // chunk, data.size, data, chunk, spare)
     if data.size > chunk:
         benchkit.spread(_across_chunks, chunk // _COLUMNS, data.size, data, chunk)
 
 
 def change_signs(source: np.ndarray, signs: np.ndarray, scale: Any, out: np.ndarray) -> None:
     """Store ``scale * signs * source``; `out` may be `source`."""
-    benchkit.spread(_change_signs, out.size, out.size, read_only(source), signs, scale, out)
+    in_place = np.may_share_memory(source, out)
+    arguments = read_only(source), signs, scale, out, in_place
+    benchkit.spread(_change_signs, out.size, out.size, *arguments)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -63,24 +71,28 @@ def _levels(data: np.ndarray, stride: int, first: int, width: int) -> None:
 
 
 @benchkit.kernel
-def _within_chunks(start: int, stop: int, data: np.ndarray, chunk: int) -> None:
+def _rotating_levels(source: np.ndarray, out: np.ndarray) -> None:
+    """Do a block's two lowest levels and make them its highest, so that the loop vectorises."""
+    quarter = _BLOCK // 4
+    for i in range(quarter):
+        p, q = source[4 * i] + source[4 * i + 1], source[4 * i] - source[4 * i + 1]
+        r, s = source[4 * i + 2] + source[4 * i + 3], source[4 * i + 2] - source[4 * i + 3]
+        out[i], out[quarter + i] = p + r, q + s
+        out[2 * quarter + i], out[3 * quarter + i] = p - r, q - s
+
+
+@benchkit.kernel
+def _within_chunks(start: int, stop: int, data: np.ndarray, chunk: int, spare: np.ndarray) -> None:
+    other = spare[start]
     for index in range(start, stop):
         part = data[index * chunk : (index + 1) * chunk]
-        if chunk < 16:
-            _levels(part, 1, 0, 1)
-            continue
-        for group in range(chunk // 4):
-            i = 4 * group
-            p, q = part[i] + part[i + 1], part[i] - part[i + 1]
-            r, s = part[i + 2] + part[i + 3], part[i + 2] - part[i + 3]
-            part[i], part[i + 1], part[i + 2], part[i + 3] = p + r, q + s, p - r, q - s
-        for group in range(chunk // 16):
-            for lane in range(4):
-                i = 16 * group + lane
-                p, q = part[i] + part[i + 4], part[i] - part[i + 4]
-                r, s = part[i + 8] + part[i + 12], part[i + 8] - part[i + 12]
-                part[i], part[i + 4], part[i + 8], part[i + 12] = p + r, q + s, p - r, q - s
-        _levels(part, 16, 0, 16)
+        for first in range(0, chunk - _BLOCK + 1, _BLOCK):
+            block = part[first:]
+            for _ in range(2):
+                _rotating_levels(block, other)
+                _rotating_levels(other, block)
+        stride = _BLOCK if chunk >= _BLOCK else 1
+        _levels(part, stride, 0, stride)
 
 
 @benchkit.kernel
@@ -91,11 +103,21 @@ def _across_chunks(start: int, stop: int, data: np.ndarray, chunk: int) -> None:
 
 @benchkit.kernel
 def _change_signs(
-    start: int, stop: int, source: np.ndarray, signs: np.ndarray, scale: float, out: np.ndarray
+    start: int,
+    stop: int,
+    source: np.ndarray,
+    signs: np.ndarray,
+    scale: float,
+    out: np.ndarray,
+    in_place: bool,
 ) -> None:
     source, signs, out = source[start:stop], signs[start:stop], out[start:stop]
-    for index in range(len(out)):
-        out[index] = source[index] * (scale if signs[index] > 0 else -scale)
+    if in_place:  # A loop over two arrays that overlap would not run on vectors.
+        for index in range(len(out)):
+            out[index] *= scale if signs[index] > 0 else -scale
+    else:
+        for index in range(len(out)):
+            out[index] = source[index] * (scale if signs[index] > 0 else -scale)
 
 
 @benchkit.kernel

@@ -8,7 +8,7 @@ import benchkit
 from benchkit_solvers.budget import Budget, Keep, check_keep
 from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
 from benchkit_solvers.synthesis import Misfit, Start, Step, first_image
-from benchkit_solvers.vectors import combine
+from benchkit_solvers.vectors import combine, copy_of
 from benchkit_solvers.weights import LowpassWeight, Weighting
 
 _PAPER_TOLERANCE = 1e-7
@@ -63,7 +63,7 @@ class Iht(benchkit.Solver):
         misfit = Misfit(problem, frame)
         step = self.step or misfit.safe_step()
         budget = Budget(problem, frame, self.keep, self.weights, self.lowpass_weight)
-        coefficients = frame.forward(first_image(problem, self.start))
+        coefficients = copy_of(frame.forward(first_image(problem, self.start)))
         misfit.evaluate(coefficients)
         is_done = self._stopping_rule(problem, misfit)
         for iteration in range(1, self.max_iterations + 1):

@@ -11,7 +11,7 @@ import numpy as np
 import benchkit
 from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
 from benchkit_solvers.synthesis import Misfit, Start, Step, first_image
-from benchkit_solvers.vectors import norm
+from benchkit_solvers.vectors import copy_of, norm
 from benchkit_solvers.weights import (
     BandValues,
     LowpassWeight,
@@ -73,7 +73,7 @@ class Ista(benchkit.Solver):
         limits = BandValues(
             frame, step * lam * l1_weights(frame, self.weights, self.lowpass_weight)
         )
-        coefficients = frame.forward(first_image(problem, self.start))
+        coefficients = copy_of(frame.forward(first_image(problem, self.start)))
         is_done = self._stopping_rule(problem, coefficients)
         passes = self._passes(misfit, limits, step, coefficients)
         for iteration, image in enumerate(passes, 1):
@@ -138,7 +138,7 @@ class Fista(Ista):
     ) -> Passes:
         from benchkit_solvers.coefficient_kernels import shrink_step_ahead
 
-        ahead, uphill, pace = values.copy(), np.empty(len(limits)), 1.0
+        ahead, uphill, pace = copy_of(values), np.empty(len(limits)), 1.0
         image = functools.partial(misfit.synthesise, values)
         while True:
             misfit.evaluate(ahead)

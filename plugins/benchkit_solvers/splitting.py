@@ -8,7 +8,7 @@ import numpy as np
 
 import benchkit
 from benchkit_solvers.terms import Term
-from benchkit_solvers.vectors import read_only
+from benchkit_solvers.vectors import read_only, zeros
 
 
 class Splitting:
@@ -20,7 +20,7 @@ class Splitting:
         self.image, self.terms = image, terms
         fixed = np.zeros((1, image.shape[1]), bool) if fixed is None else fixed
         self._fixed = read_only(np.ascontiguousarray(fixed).view(np.uint8))
-        self._work = np.empty_like(image)
+        self._work = zeros(image.shape, image.dtype)
 
     def advance(self, primal: float, duals: Sequence[float], relaxation: float) -> None:
         """Update the image and then each dual, with these steps."""

@@ -12,11 +12,11 @@ from benchkit_solvers.terms import Term
 from benchkit_solvers.vectors import norm
 
 _SAFETY = 0.99
-# Found on the `tuning` images: how far to overstate the image's distance, and the power of the
-# pass count by which that fades. Holes leave large errors at a few edges, which need long steps.
-_WITH_HOLES, _WITHOUT_HOLES = (5.0, 1.0), (1.2, 0.5)
+# Found on the `tuning` images: how far to overstate the image's distance, and for how long. Holes
+# leave large errors at a few edges, which need longer steps.
+_BOLDNESS, _BOLDNESS_WITH_HOLES = 3.0, 5.0
 _BOLD_PASSES = 20
-_FIRST_REVISION, _LAST_REVISION = 4, 400
+_FIRST_REVISION, _LAST_REVISION = 4, 200
 _FIRST_DISTANCE, _LEAST_DISTANCE = 0.03, 1e-4  # Root mean square, where white is 1.
 _LEAST_SHARE = 0.05
 
@@ -51,7 +51,7 @@ class AdaptiveSteps:
         self._problem, self._image, self._terms = problem, splitting.image, splitting.terms
         self._root_pixels = math.sqrt(splitting.image.size)
         has_holes = problem.mask is not None and not problem.is_complete
-        self._boldness, self._decay = _WITH_HOLES if has_holes else _WITHOUT_HOLES
+        self._boldness = _BOLDNESS_WITH_HOLES if has_holes else _BOLDNESS
         # A constraint's dual has no bound of its own, and must hold out against all the others.
         bounded = sum(term.norm * term.reach for term in self._terms if term.reach is not None)
         bounded = bounded or self._root_pixels
@@ -69,7 +69,7 @@ class AdaptiveSteps:
             max(norm(term.dual) * term.norm, _LEAST_SHARE * guess)
             for term, guess in zip(self._terms, self._guesses, strict=True)
         ]
-        calming = min(1, _BOLD_PASSES / iteration) ** self._decay
+        calming = min(1, _BOLD_PASSES / iteration)
         self._balance(self._boldness * calming * covered, pulls)
 
     def _balance(self, distance: float, pulls: Sequence[float]) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 import benchkit
-from benchkit_solvers.vectors import combine
+from benchkit_solvers.vectors import combine, copy_of, zeros
 
 Step = Annotated[float, benchkit.Range(0, open_low=True)] | None
 Start = Literal["estimate", "adjoint", "zero"]
@@ -16,10 +16,9 @@ Start = Literal["estimate", "adjoint", "zero"]
 def first_image(problem: benchkit.Problem, start: Start) -> np.ndarray:
     """Return a new array with the image that a solver starts from."""
     if start == "estimate":
-        return problem.start.copy()
-    if start == "adjoint":
-        return problem.operator.adjoint(problem.observed)
-    return np.zeros(problem.shape, problem.observed.dtype)
+        return copy_of(problem.start)
+    image = zeros(problem.shape, problem.observed.dtype)
+    return problem.operator.adjoint(problem.observed, image) if start == "adjoint" else image
 
 
 class Misfit:
@@ -33,9 +32,9 @@ class Misfit:
 
     def __init__(self, problem: benchkit.Problem, frame: benchkit.Frame) -> None:
         self._problem, self._synthesis = problem, frame.synthesis
-        self.image, self._back = np.empty((2, *frame.shape), frame.dtype)
-        self.residual = np.empty(problem.observed.shape, frame.dtype)
-        self._gradient = np.empty(frame.coefficient_shape, frame.coefficient_dtype)
+        self.image, self._back = (zeros(frame.shape, frame.dtype) for _ in range(2))
+        self.residual = zeros(problem.observed.shape, frame.dtype)
+        self._gradient = zeros(frame.coefficient_shape, frame.coefficient_dtype)
 
     def safe_step(self) -> float:
         """Return the reciprocal of the gradient's Lipschitz constant."""

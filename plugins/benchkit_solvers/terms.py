@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 import benchkit
-from benchkit_solvers.vectors import combine, norm, reals
+from benchkit_solvers.vectors import combine, norm, reals, zeros
 from benchkit_solvers.weights import BandValues
 
 _RIM_SHARE = 28 / 64  # Of an 8x8 block.
@@ -51,8 +51,8 @@ class Sparsity(Term):
 
     def __init__(self, frame: benchkit.Frame, weights: np.ndarray) -> None:
         self._frame, self._weights, self.norm = frame, BandValues(frame, weights), frame.norm
-        self.dual = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
-        self._coefficients = np.empty_like(self.dual)
+        self.dual = zeros(frame.coefficient_shape, frame.coefficient_dtype)
+        self._coefficients = zeros(frame.coefficient_shape, frame.coefficient_dtype)
         memory, pixels = reals(self._coefficients), math.prod(frame.shape)
         memory = memory[:pixels] if memory.size >= pixels else np.empty(pixels, frame.dtype)
         self.spare = memory.reshape(frame.shape)
@@ -85,7 +85,7 @@ class Variation(Term):
                 for side in (min(block, height), width)
             )
             self._limits = (weight * (rows[:, None] | columns)).astype(frame.dtype)
-        self.dual = np.zeros((2, height, width), frame.dtype)
+        self.dual = zeros((2, height, width), frame.dtype)
         self.reach = math.sqrt(np.mean(self._limits**2) * height * width)
 
     def ascend(self, image: np.ndarray, step: float, relaxation: float) -> None:
@@ -109,7 +109,7 @@ class Ball(Term):
     def __init__(self, problem: benchkit.Problem, radius: float, spare: np.ndarray) -> None:
         self._problem, self._radius, self._spare = problem, radius, spare
         self.norm = problem.operator.norm
-        self.dual = np.zeros(problem.observed.shape, spare.dtype)
+        self.dual = zeros(problem.observed.shape, spare.dtype)
         fits = self.dual.size <= spare.size
         memory = spare.reshape(-1)[: self.dual.size] if fits else np.empty_like(self.dual)
         self._moved = memory.reshape(self.dual.shape)

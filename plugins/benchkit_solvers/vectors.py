@@ -1,12 +1,29 @@
 """Arithmetic on whole arrays: on every core, without temporaries, and the same on any threads."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 import benchkit
 
 _CHUNK = 4096
+_CACHE_LINE = 64
+
+
+def zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Return zeros that start on a cache line, where kernels run up to a third faster."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def copy_of(array: np.ndarray) -> np.ndarray:
+    """Return a copy that starts on a cache line."""
+    copy = zeros(array.shape, array.dtype)
+    np.copyto(copy, array)
+    return copy
 
 
 def reals(array: np.ndarray) -> np.ndarray:

@@ -1,0 +1,208 @@
+"""The noiselet against an FFT, and pds against PyProximal on PyLops operators."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.fft
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+import benchkit
+from benchkit_metrics.ssim import Ssim
+from benchkit_solvers.splitting import Splitting
+
+CONVERGED = "pds:tol=0:max_iterations=1500"
+PEAK_METRIC = """
+import re
+from pathlib import Path
+import benchkit
+
+class Peak(benchkit.Metric):
+    def score(self, clean, restored):
+        return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+
+@benchkit.hookimpl
+def benchkit_metrics():
+    return {"peak": Peak}
+"""
+
+
+@pytest.fixture(scope="module")
+def image():
+    return data.camera() / 255
+
+
+def psnr(clean, restored):
+    return peak_signal_noise_ratio(clean, restored.reshape(clean.shape), data_range=1)
+
+
+def solving(image, transform, solver, degradation="inpaint", dtype=np.float64):
+    observation = benchkit.degrade(image, degradation, dtype=dtype)
+    frame = benchkit.frame(transform, image.shape, dtype=dtype)
+    return lambda: benchkit.solve(observation, frame, solver)
+
+
+class Peer:
+    """DCT inpainting with a free DC, as a user of PyProximal would write it."""
+
+    def __init__(self, image):
+        self.pylops, self.pyproximal = map(pytest.importorskip, ("pylops", "pyproximal"))
+        self.observation = benchkit.degrade(image, "inpaint")
+        self.known = self.observation.degradation.mask.ravel()
+        self.observed = self.observation.measurements.ravel()
+        blocks = (image.shape[0] // 8, 8, image.shape[1] // 8, 8)
+        self.dct = self.pylops.signalprocessing.DCT(blocks, axes=(1, 3))
+        self.weights = np.ones(blocks)
+        self.weights[:, 0, :, 0] = 0
+
+    def as_in_the_papers(self, passes, tolerance=0.01):
+        """Return the image and the passes, with the measurements as a second dual variable."""
+        from pyproximal.optimization.cls_primaldual import PrimalDual
+
+        prox, places = self.pyproximal, np.flatnonzero(self.known)
+        operator = self.pylops.VStack([self.dct, self.pylops.Restriction(self.known.size, places)])
+        terms = [prox.L1(0.5 * self.weights.ravel()), prox.Box(*[self.observed[places]] * 2)]
+        cost = prox.VStack(terms, nn=[self.known.size, places.size])
+        solver = PrimalDual()
+        state = solver.setup(
+            prox.Box(0, 1), cost, operator, self.observed, 0.01, 1 / 0.12, gfirst=False
+        )
+        for count in range(1, passes + 1):
+            before, state = state[0], solver.step(*state)
+            if tolerance and count > 1 and np.linalg.norm(state[0] - before) <= tolerance:
+                break
+        return state[0], count
+
+    def with_steps(self, primal, dual):
+        """Return the image, with our first estimate and the known pixels in the box."""
+        from pyproximal.optimization.primaldual import PrimalDual
+
+        box = self.pyproximal.Box(self.observed, np.where(self.known, self.observed, 1))
+        start = self.observation.degradation.estimate(self.observation.measurements).ravel()
+        cost = self.pyproximal.L1(self.weights.ravel())
+        return PrimalDual(box, cost, self.dct, start, primal, dual, niter=len(dual), gfirst=False)
+
+
+@pytest.mark.parametrize("direction", ["forward", "adjoint"])
+@pytest.mark.parametrize("shape", [(512, 512), (321, 481)], ids=str)
+def test_noiselet(versus, image, shape, direction):
+    image = image[: shape[0], : shape[1]].copy()
+    observation = benchkit.degrade(image, "noiselet")
+    apply = getattr(observation.operator, direction)
+    source = image if direction == "forward" else observation.measurements
+    versus(
+        f"noiselet {direction}, {shape[0]}x{shape[1]}, against rfft",
+        lambda: apply(source),
+        lambda: scipy.fft.rfft(image.ravel()),
+        target=2,
+    )
+
+
+def test_pds_pass(versus, image):
+    peer = Peer(image)
+    versus(
+        "50 pds passes and set-up, DCT inpainting, against PyProximal",
+        solving(image, "dct", "pds:tol=0:max_iterations=50"),
+        lambda: peer.as_in_the_papers(50, tolerance=0),
+        target=15,
+        rounds=5,
+        calls=2,
+    )
+
+
+def test_pds_solve(versus, figure, benchmark, image):
+    ours, peer, found = solving(image, "dct", "pds"), Peer(image), []
+    solution, converged = ours(), psnr(image, solving(image, "dct", CONVERGED)().image)
+    versus(
+        "pds solve, against PyProximal with the papers' steps and rule",
+        ours,
+        lambda: found.append(peer.as_in_the_papers(5000)),
+        target=100,
+        rounds=3,
+        calls=1,
+        warm_up=False,
+    )
+    gap, (theirs, passes) = psnr(image, solution.image) - converged, found[0]
+    benchmark.extra_info.update(psnr=converged + gap, converged_psnr=converged)
+    figure("  ours, from the converged PSNR", f"{gap:+.3f} dB in {solution.iterations} passes")
+    figure("  the peer", f"{psnr(image, theirs) - converged:+.3f} dB in {passes} passes")
+    assert abs(gap) < 0.05
+
+
+def test_pds_solve_when_the_peer_has_our_steps(versus, figure, image, monkeypatch):
+    ours, peer, steps = solving(image, "dct", "pds"), Peer(image), []
+    advance = Splitting.advance
+
+    def record(self, primal, duals, relaxation):
+        steps.append((primal, *duals))
+        advance(self, primal, duals, relaxation)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Splitting, "advance", record)
+        reached = psnr(image, ours().image)
+    primal, dual = np.transpose(steps)
+    label = "pds solve, against PyProximal with our start, steps and passes"
+    versus(label, ours, lambda: peer.with_steps(primal, dual), rounds=3, calls=2)
+    gap = psnr(image, peer.with_steps(primal, dual)) - reached
+    figure("  the peer, which cannot relax, from our PSNR", f"{gap:+.3f} dB")
+
+
+@pytest.mark.parametrize("transform", ["dct", "dft", "rdadcf", "csmlt", "nsolt", "dwt"])
+def test_pds_ends_near_convergence(benchmark, figure, transform):
+    photographs = data.camera(), data.astronaut()[..., 1], data.brick(), data.moon()
+    crops = [photograph[96:352, 128:384] / 255 for photograph in photographs]
+    solves = [solving(crop, transform, "pds") for crop in crops]
+    found = benchmark.pedantic(lambda: [solve() for solve in solves], warmup_rounds=1)
+    gap = max(
+        abs(psnr(crop, solution.image) - psnr(crop, solving(crop, transform, CONVERGED)().image))
+        for crop, solution in zip(crops, found, strict=True)
+    )
+    passes = [solution.iterations for solution in found]
+    figure(f"pds inpainting, {transform}, worst of 4 images", f"{gap:.3f} dB off; passes {passes}")
+    assert gap < 0.05
+
+
+@pytest.mark.parametrize("transform", ["dct", "rdadcf"])
+def test_pds_in_float32(versus, image, transform):
+    single, double = (
+        solving(image, transform, "pds:tol=0:max_iterations=100", dtype=dtype)
+        for dtype in (np.float32, np.float64)
+    )
+    versus(f"pds, {transform}, float32 against float64", single, double, 1.5, rounds=7, calls=2)
+
+
+def test_ssim(versus, image):
+    noisy = benchkit.degrade(image, "noise").measurements
+    settings = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
+    versus(
+        "ssim, against scikit-image",
+        lambda: Ssim().score(image, noisy),
+        lambda: structural_similarity(image, noisy, **settings),
+        rounds=5,
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.parametrize("degradation", ["inpaint", "noiselet", "blur"])
+def test_pds_memory(benchmark, figure, image, tmp_path, degradation):
+    (tmp_path / "peak.py").write_text(PEAK_METRIC)
+
+    def worker_peak(pixels):
+        np.save(tmp_path / "image.npy", pixels)
+        command = (
+            f"run -t rdadcf -d {degradation} -s pds:max_iterations=10 -m peak --plugin peak.py"
+            " --data image.npy --jobs 1 --out out"
+        )
+        arguments = [sys.executable, "-m", "benchkit", *command.split()]
+        subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
+        return pd.read_csv(tmp_path / "out" / "results.csv")["peak"].iloc[-1]
+
+    worker_peak(image[:32, :32])  # Compilation would raise the floor.
+    floor, large = worker_peak(image[:64, :64]), np.tile(image, (8, 8))
+    images = (benchmark.pedantic(worker_peak, (large,)) - floor) / large.nbytes
+    verdict = "met" if images < 12 else "MISSED"
+    label = f"worker's peak, pds, rdadcf, {degradation}, 4096x4096"
+    figure(label, f"{images:.1f} images, target under 12 {verdict}")
