@@ -76,6 +76,8 @@ class Transform(ABC):
     boundaries : tuple of str
         Names of the boundaries that it takes, the default first. ``"extension"`` stands for
         every `Extension`. Empty if it has no use for one.
+    boundary_reason : str
+        Why it takes no other, for the message of a refusal.
     block_size : int or None
         Side of its blocks, for penalties on block boundaries.
     bounds : (float, float) or None
@@ -94,6 +96,7 @@ class Transform(ABC):
     multiple: int | tuple[int, int] = 1
     min_side: int | tuple[int, int] = 1
     boundaries: tuple[str, ...] = ()
+    boundary_reason: str = ""
     block_size: int | None = None
     bounds: tuple[float, float] | None = None
     reals_per_coefficient: int | None = None

@@ -12,6 +12,7 @@ import numpy as np
 from benchkit.contracts import Boundary, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.bands import Bands, count_reals_per_coefficient, find_bands
+from benchkit.frames.block_buffers import aligned_empty, result_array
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.frames.padding import Padding
 from benchkit.operators import (
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 _BOUND_STEPS = 150
+# A large canvas that is nearly all margin would only exhaust the memory.
+_MOST_PADDING, _HARMLESS_CANVAS = 8, 2048 * 2048
 
 
 def refusal(transform: Transform, boundary: Boundary) -> str | None:
@@ -36,7 +39,8 @@ def refusal(transform: Transform, boundary: Boundary) -> str | None:
     if not transform.boundaries or {boundary.name, boundary.kind} & set(transform.boundaries):
         return None
     taken = ", ".join(f"any {b}" if b == "extension" else b for b in transform.boundaries)
-    return f"the transform does not take the boundary '{boundary.name}'; it takes {taken}"
+    why = f" ({transform.boundary_reason})" if transform.boundary_reason else ""
+    return f"the transform does not take the boundary '{boundary.name}'{why}; it takes {taken}"
 
 
 def _pair(value: int | tuple[int, int]) -> tuple[int, int]:
@@ -198,7 +202,7 @@ class Frame:
 
     @cached_property
     def _scratch(self) -> np.ndarray:
-        return np.empty(self.canvas_shape, self.dtype)
+        return aligned_empty(math.prod(self.canvas_shape), self.dtype).reshape(self.canvas_shape)
 
     def _states(self, method: str) -> bool:
         return getattr(type(self.transform), method) is not getattr(Transform, method)
@@ -213,7 +217,7 @@ class Frame:
 
     def _deliver(self, view: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         if out is None:
-            return view.copy()
+            out = result_array(self.shape, self.dtype)
         check_output(out, self.shape, self.dtype, "frame")
         out[...] = view
         return out
@@ -232,6 +236,11 @@ def _bind(
         )
     bound = copy.copy(transform)
     canvas = (shape[0] + -shape[0] % multiple[0], shape[1] + -shape[1] % multiple[1])
+    if math.prod(canvas) > max(_MOST_PADDING * math.prod(shape), _HARMLESS_CANVAS):
+        raise Unsupported(
+            f"a {shape[0]}x{shape[1]} image is too small: these levels need sides that are"
+            f" multiples of {multiple[0]}x{multiple[1]}, over {_MOST_PADDING} times its pixels"
+        )
     # Through the instance's dictionary, so that a frozen dataclass can be a transform.
     vars(bound).update(shape=canvas, dtype=dtype, boundary=boundary if bound.boundaries else None)
     bound.setup()

@@ -143,7 +143,7 @@ def _overload_operator(operation: Any, instruction: str) -> None:
     @overload(operation, strict=False)
     def on_vectors(left: Any, right: Any) -> Any:
         if isinstance(left, Vector) and left == right:
-            return lambda left, right: apply(left, right)  # type: ignore[call-arg]
+            return lambda left, right: apply(left, right)
         return None
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -43,6 +43,13 @@ def current_records(records: Iterable[Record]) -> list[Record]:
     }
     relabelled = (_relabel(r, labels) for r in standing if r["dataset"] in datasets)
     return sorted(relabelled, key=itemgetter(*NAMES, "dtype"))
+
+
+def outdated(before: Iterable[Record], after: Sequence[Record]) -> list[Record]:
+    """Return the records that have left the table without being replaced or renamed."""
+    names = itemgetter(*NAMES, "dtype")
+    kept = {mark for record in after for mark in (record["key"], names(record), slot_of(record))}
+    return [r for r in before if kept.isdisjoint((r["key"], names(r), slot_of(r)))]
 
 
 def _facts(record: Record) -> list[tuple[tuple[Any, ...], Any]]:

@@ -140,9 +140,7 @@ class Fingerprints:
         """List what a script's function imports for itself, or takes from the framework."""
         found: list[Any] = []
         if any(value is benchkit for value in used.values()):
-            found += [
-                getattr(benchkit, n) for n in sorted(_names_in(code)) if n in dir(benchkit)
-            ]
+            found += [getattr(benchkit, n) for n in sorted(_names_in(code)) if n in dir(benchkit)]
         for part in _codes(code):
             steps = dis.get_instructions(part)
             tops = [

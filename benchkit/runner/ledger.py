@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from benchkit.runner.cells import Cell
-from benchkit.runner.current import current_records, slot_of
+from benchkit.runner.current import slot_of
 from benchkit.runner.images import Image
 from benchkit.runner.pools import Pool
 from benchkit.runner.progress import progress_bar
@@ -34,7 +34,7 @@ class Ledger:
     def __init__(self, store: Store, pool: Pool, show_progress: bool | None) -> None:
         self._store, self._pool, self._show_progress = store, pool, show_progress
         self._finished = {r["key"]: r for r in store.records if r["status"] in ("ok", "skipped")}
-        self._standing = {slot_of(record): record for record in current_records(store.records)}
+        self._standing = {slot_of(record): record for record in store.standing}
         self.computed: Counter[str] = Counter()
         self.reused = 0
 

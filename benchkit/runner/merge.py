@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchkit.runner.current import AXES, current_records, slot_of
+from benchkit.runner.current import AXES, slot_of
 from benchkit.runner.store import Store, check_format, write_atomically
 from benchkit.runner.table import NAMES, Record
 
@@ -33,11 +33,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
         check_format(folder, must_exist=True)
     target = Store(out)
     stores = {folder: Store(folder) for folder in folders if folder.resolve() != out.resolve()}
-    held = current_records(target.records)
-    cells = [(out, record) for record in held]
-    cells += [
-        (f, record) for f, store in stores.items() for record in current_records(store.records)
-    ]
+    cells = [(out, record) for record in target.standing]
+    cells += [(f, record) for f, store in stores.items() for record in store.standing]
     by_slot: dict[tuple[Any, ...], list[Sourced]] = defaultdict(list)
     for folder, record in cells:
         by_slot[slot_of(record)].append((folder, record))

@@ -157,7 +157,9 @@ class Planner:
                 else base / Path(item).expanduser()
                 for item in as_list(getattr(suite, name))
             ]
-        return replace(suite, **parsed, dtype=None if suite.dtype is None else float_type(suite.dtype).name)
+        return replace(
+            suite, **parsed, dtype=None if suite.dtype is None else float_type(suite.dtype).name
+        )
 
     def _grids(self, kind: str, specs: Any, base: Path | None) -> list[Any]:
         texts = []

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from benchkit.errors import InputError, Notice
-from benchkit.runner.current import current_records
+from benchkit.runner.current import current_records, outdated
 from benchkit.runner.table import COLUMNS, Record, to_csv
 
 FORMAT = 1
@@ -65,13 +65,18 @@ def check_format(folder: Path, must_exist: bool) -> None:
 def read_records(folder: Path) -> list[Record]:
     """Return the current record of every scored cell in a results folder."""
     check_format(Path(folder), must_exist=True)
-    return current_records(Store(Path(folder)).records)
+    return Store(Path(folder)).standing
 
 
 class Store:
     """The records in a folder, and a file of its own for adding more.
 
     Nothing is written until `open`. Without a folder, records are kept in memory only.
+
+    Attributes
+    ----------
+    records, standing : list of dict
+        Every record, and those that were current when the folder was read.
     """
 
     def __init__(self, folder: Path | None) -> None:
@@ -85,6 +90,7 @@ class Store:
         if folder is not None:
             check_format(folder, must_exist=False)
             self._read_new(folder)
+        self.standing, self._first_count = current_records(self.records), len(self.records)
 
     def _read_new(self, folder: Path) -> None:
         for path in sorted(folder.glob("records/*.jsonl")):
@@ -150,7 +156,17 @@ class Store:
             with contextlib.suppress(NotImplementedError):  # A disk without locks.
                 stack.enter_context(FileLock(folder / "records" / ".lock"))
             self._read_new(folder)
-            write_atomically(folder / "results.csv", to_csv(current_records(self.records)))
+            has_news = len(self.records) > self._first_count
+            table = current_records(self.records) if has_news else self.standing
+            write_atomically(folder / "results.csv", to_csv(table))
+        if has_news and (gone := outdated(self.standing, table)):
+            warnings.warn(
+                f"{len(gone)} earlier cells in {folder} (such as {gone[0]['transform']} with"
+                f" {gone[0]['solver']} on {gone[0]['image']}) left the table, as their code or"
+                " image has changed; repeat their command to redo them",
+                Notice,
+                stacklevel=2,
+            )
 
     def add(self, record: Record) -> Record:
         """Store a record as the newest, durably, and return it."""

@@ -98,3 +98,8 @@ def test_a_solver_sees_the_margin_as_unobserved():
     for degradation in ("noise", "inpaint", "noiselet", "blur"):
         observation = benchkit.degrade(np.full((5, 7), 0.5), degradation)
         assert benchkit.solve(observation, "dct", Spy).image.shape == (5, 7)
+
+
+def test_a_huge_canvas_that_is_nearly_all_margin_is_refused():
+    with pytest.raises(benchkit.Unsupported, match="multiples of 32768x32768"):
+        benchkit.frame("dct:block=32:levels=3", (1025, 1025))

@@ -68,7 +68,7 @@ def test_a_preview_cannot_name_a_file_outside_the_folder(saved):
 def test_results_of_outdated_code_leave_the_table_but_not_the_store(saved):
     store = Store(saved("run"))
     old = next(r for r in read_records(store.folder) if r["transform"] == "rdadcf")
-    with store.open():
+    with pytest.warns(benchkit.Notice, match="5 earlier cells"), store.open():
         store.add(
             old | {"key": "new", "identity": old["identity"] | {"transform": ["rdadcf", "edited"]}}
         )
