@@ -10,7 +10,10 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError, Unsupported
+from benchkit.frames.block_buffers import aligned_empty, result_array
 from benchkit.frames.lattice_bank import Bank, Pair, Rotation, lattice_steps
+
+_ODD_ORDER = "a lattice of odd order has a half stage, which cannot be terminated"
 
 
 class LatticeTransform(Transform):
@@ -63,8 +66,9 @@ class LatticeTransform(Transform):
         dilation: int = 1,
     ) -> None:
         self._bank = bank = Bank(decimation, channels, order, matrices)
-        if levels < 1 or dilation < 1:
-            raise InputError(f"levels and dilation are at least 1, not {levels} and {dilation}")
+        for name, value in (("levels", levels), ("dilation", dilation)):
+            if not isinstance(value, int | np.integer) or value < 1:
+                raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
         if dilation > 1 and bank.pixels > 1:
             raise InputError("only a bank with decimation 1x1 can be dilated")
         self.decimation, self.channels, self.order = bank.decimation, bank.channels, bank.order
@@ -73,7 +77,7 @@ class LatticeTransform(Transform):
         self.multiple = (rows * bank.decimation[0], columns * bank.decimation[1])
         self.min_side = (rows + (self.multiple[0] > 1), columns + (self.multiple[1] > 1))
         if bank.is_odd:
-            self.boundaries = ("periodic",)
+            self.boundaries, self.boundary_reason = ("periodic",), _ODD_ORDER
         elif any(bank.order):
             self.boundaries = ("terminate", "periodic")
 
@@ -110,14 +114,14 @@ class LatticeTransform(Transform):
 
         self._terminates = self.boundary is not None and self.boundary.kind == "termination"
         if self._terminates and self._bank.is_odd:
-            raise Unsupported("a lattice of odd order has a half stage, which cannot be terminated")
+            raise Unsupported(_ODD_ORDER)
         (rows, columns), (high, wide) = self.shape, self.decimation
         shapes = [(rows // high**n, columns // wide**n) for n in range(1, self.levels + 1)]
         details = [shape for shape in reversed(shapes) for _ in range(self._bank.size - 1)]
         self._shapes, self._band_shapes = shapes, [shapes[-1], *details]
         self._sizes = [math.prod(shape) for shape in self._band_shapes]
         self._count = sum(self._sizes)
-        spare = np.empty(sum(map(math.prod, shapes[:-1])), self.dtype)
+        spare = aligned_empty(sum(map(math.prod, shapes[:-1])), self.dtype)
         self._analyse, self._synthesise = (
             Sweep(self._bank, shapes, self.dilation, self._terminates, spare, backward)
             for backward in (False, True)
@@ -125,13 +129,13 @@ class LatticeTransform(Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Analyse an image."""
-        out = np.empty(self._count, self.dtype) if out is None else out
+        out = result_array((self._count,), self.dtype) if out is None else out
         self._analyse(image, out)
         return out
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Synthesise an image. The frame is Parseval, so this is the inverse too."""
-        out = np.empty(self.shape, self.dtype) if out is None else out
+        out = result_array(self.shape, self.dtype) if out is None else out
         self._synthesise(coefficients, out)
         return out
 
@@ -153,7 +157,7 @@ class LatticeTransform(Transform):
         return slice(self._sizes[0])
 
     def noise_gains(self) -> np.ndarray:
-        """Return the norm of each band's atoms; under ``terminate``, away from the border."""
+        """Return the norm of each band's atoms; under ``terminate``, of its inner ones if any."""
         atoms = self.atoms()
         correlation, gains = np.ones((1, 1)), []
         for level, shape in enumerate(self._shapes):
@@ -162,7 +166,22 @@ class LatticeTransform(Transform):
             wrapped = _centred(outputs, outputs.shape[1:] if self._terminates else period)
             gains.append(np.sqrt(np.maximum(wrapped.sum(axis=(1, 2)), 0)))
             correlation = _centred(outputs[0], (self.dilation, self.dilation))
-        return np.concatenate([gains[-1][:1], *(level[1:] for level in reversed(gains))])
+        found = np.concatenate([gains[-1][:1], *(level[1:] for level in reversed(gains))])
+        if self._terminates and self._bank.size > self._bank.pixels:
+            for band, shape in enumerate(self._band_shapes):
+                if min(shape) <= 2:  # All its atoms are at the border.
+                    found[band] = self._measure_gain(band)
+        return found
+
+    def _measure_gain(self, band: int) -> float:
+        unit = np.zeros(self._count, self.dtype)
+        values = self.subbands(unit)[band].reshape(-1)
+        norms = []
+        for place in np.unique(np.linspace(0, values.size - 1, 8).round().astype(int)):
+            values[place] = 1
+            norms.append(np.linalg.norm(self.adjoint(unit)))
+            values[place] = 0
+        return float(np.mean(np.square(norms)) ** 0.5)
 
 
 def _filter_correlation(correlation: np.ndarray, atoms: np.ndarray, decimation: Pair) -> np.ndarray:

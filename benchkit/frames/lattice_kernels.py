@@ -1,4 +1,7 @@
-"""The lattice kernel: rows of blocks stream through all the stages while they are in cache."""
+"""The lattice kernel: rows of blocks stream through all the stages while they are in cache.
+
+`benchkit.frames.lattice_plan` makes the tables that it reads.
+"""
 
 import functools
 import hashlib
@@ -6,19 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 
 from benchkit.compiling import kernel
 from benchkit.frames import lattice_passes
-from benchkit.frames.lattice_passes import (
-    BLOCK,
-    HALF_ACROSS,
-    HALF_DOWN,
-    LINE_VECTORS,
-    STAGE_ACROSS,
-    STAGE_DOWN,
-    run_step,
-)
+from benchkit.frames.lattice_passes import LINE_VECTORS, run_pass
 from benchkit.frames.simd import lanes, load, shuffler, store
+
+# The columns of a job, and of a step.
+ROWS, COLUMNS, SOURCE_PITCH, SOURCE_STEP, TARGET_PITCH, TARGET_STEP, ORIGINS = range(7)
+KIND, MATRICES, SEAM_MATRICES, MEMORY, LAG = range(5)
 
 _evens = shuffler(lambda lane, count: 2 * lane)
 _odds = shuffler(lambda lane, count: 2 * lane + 1)
@@ -26,51 +26,81 @@ _zip_low = shuffler(lambda lane, count: lane // 2 + lane % 2 * count)
 _zip_high = shuffler(lambda lane, count: (count + lane) // 2 + lane % 2 * count)
 
 
-@kernel
-def _copy(source: Any, at: int, step: int, target: Any, to: int, leap: int, count: int) -> None:
-    """Copy `count` values, `step` apart in the source and `leap` apart in the target."""
-    width = lanes(target)
-    if step == 1 and leap == 1 and count >= width:
-        for index in range(0, count - width, width):
-            store(target, to + index, load(source, at + index))
-        store(target, to + count - width, load(source, at + count - width))
-    else:
-        for index in range(count):
-            target[np.uintp(to + index * leap)] = source[np.uintp(at + index * step)]
+@intrinsic
+def _borrow(typing: Any, array: Any) -> Any:
+    """Return an argument array without its reference count, whose atomic updates stall stores."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), emit
 
 
 @kernel
-def _unzip(source: Any, at: int, work: Any, to: int, count: int) -> None:
-    """Deal `count` pairs out to two lines; at least a vector of them."""
-    width = lanes(work)
-    for start in range(0, count, width):
-        index = min(start, count - width)
-        first, second = load(source, at + 2 * index), load(source, at + 2 * index + width)
-        store(work, to + index, _evens(first, second))
-        store(work, to + index + LINE_VECTORS * width, _odds(first, second))
+def _fetch(
+    given: Any, spare: Any, work: Any, origins: Any, at: int, step: int, place: Any, paired: bool
+) -> None:
+    """Copy a run of blocks from each origin to a line of `work`.
+
+    `place` holds the run's start in a line, its length, and the distance between lines. If
+    `paired`, two origins in a row are the even and the odd pixels of an image row.
+    """
+    given, spare, work = _borrow(given), _borrow(spare), _borrow(work)
+    (start, count, line), width = place, lanes(work)
+    unzips = paired and count >= width
+    for channel in range(0, len(origins), 2 if unzips else 1):
+        source = spare if origins[channel] < 0 else given
+        first, to = max(origins[channel], ~origins[channel]) + at, channel * line + start
+        if unzips:
+            for next_index in range(0, count, width):
+                index = min(next_index, count - width)
+                low, high = load(source, first + 2 * index), load(source, first + 2 * index + width)
+                store(work, to + index, _evens(low, high))
+                store(work, to + line + index, _odds(low, high))
+        elif step == 1 and count >= width:
+            for next_index in range(0, count, width):
+                index = min(next_index, count - width)
+                store(work, to + index, load(source, first + index))
+        else:
+            for index in range(count):
+                work[np.uintp(to + index)] = source[np.uintp(first + index * step)]
 
 
 @kernel
-def _zip(work: Any, at: int, target: Any, to: int, count: int) -> None:
-    """Undo `_unzip`."""
-    width = lanes(work)
-    for start in range(0, count, width):
-        index = min(start, count - width)
-        first, second = load(work, at + index), load(work, at + index + LINE_VECTORS * width)
-        store(target, to + 2 * index, _zip_low(first, second))
-        store(target, to + 2 * index + width, _zip_high(first, second))
+def _deliver(
+    result: Any, spare: Any, work: Any, origins: Any, at: int, step: int, place: Any, paired: bool
+) -> None:
+    """Copy the other way from `_fetch`."""
+    result, spare, work = _borrow(result), _borrow(spare), _borrow(work)
+    (start, count, line), width = place, lanes(work)
+    zips = paired and count >= width
+    for channel in range(0, len(origins), 2 if zips else 1):
+        target = spare if origins[channel] < 0 else result
+        to, first = max(origins[channel], ~origins[channel]) + at, channel * line + start
+        if zips:
+            for next_index in range(0, count, width):
+                index = min(next_index, count - width)
+                even, odd = load(work, first + index), load(work, first + line + index)
+                store(target, to + 2 * index, _zip_low(even, odd))
+                store(target, to + 2 * index + width, _zip_high(even, odd))
+        elif step == 1 and count >= width:
+            for next_index in range(0, count, width):
+                index = min(next_index, count - width)
+                store(target, to + index, load(work, first + index))
+        else:
+            for index in range(count):
+                target[np.uintp(to + index * step)] = work[np.uintp(first + index)]
 
 
 @functools.cache
 def sweep_kernel(
     symmetric: int, antisymmetric: int, pixels: int, is_odd: bool, backward: bool
 ) -> Any:
-    """Return the kernel for these channel counts and pixels in a block, in one direction.
-
-    `benchkit.frames.lattice_plan` describes the tables that it reads.
-    """
-    takes = symmetric + antisymmetric if backward else pixels
-    gives = pixels if backward else symmetric + antisymmetric
+    """Return the kernel for these channel counts and pixels in a block, in one direction."""
+    size = symmetric + antisymmetric
+    gives = pixels if backward else size
 
     def sweep(
         start: int,
@@ -84,116 +114,54 @@ def sweep_kernel(
         matrices: Any,
         settings: Any,
     ) -> None:
-        reach_y, reach_x, lag_y, lag_x, terminates, paired = settings
+        """Compute rows `start` to `stop` of each job, strip by strip, from wrapped input."""
+        given, result, spare, work = _borrow(given), _borrow(result), _borrow(spare), _borrow(work)
+        order_y, order_x, lag_y, lag_x, terminates, paired = settings
+        unzips, zips = bool(paired and not backward), bool(paired and backward)
         line = LINE_VECTORS * lanes(work)
-        marks = (symmetric + antisymmetric) * line  # Three lines: no seam, all seams, a row's.
-        for job in range(len(jobs)):
-            rows, columns = jobs[job, 0], jobs[job, 1]
-            pitch, step, out_pitch, leap = jobs[job, 2], jobs[job, 3], jobs[job, 4], jobs[job, 5]
-            widest = (line - reach_x) // lanes(work) // 2 * 2 * lanes(work)
+        marks = size * line  # They begin `order_x` blocks before the row, for stages that lag.
+        widest = (line - order_x) // (2 * lanes(work)) * 2 * lanes(work)
+        for number in range(len(jobs)):
+            job = _borrow(jobs)[number]
+            rows, columns, sources, targets = (
+                job[ROWS],
+                job[COLUMNS],
+                job[ORIGINS:-gives],
+                job[-gives:],
+            )
             for left in range(0, columns, widest):
-                count = min(widest, columns - left)
-                length = count + reach_x
-                leftmost = (left + lag_x - reach_x) % columns
-                seam = reach_x - leftmost  # Marks start `reach_x` early, for the stages' lags.
-                for index in range(length + reach_x):
-                    work[marks + 2 * line + index] = 0
-                for index in range(seam % columns, length + reach_x, columns):
-                    work[marks + 2 * line + index] = terminates
+                length = min(widest, columns - left) + order_x
+                leftmost = (left + lag_x - order_x) % columns
+                for index in range(length + order_x):
+                    work[marks + index] = 0
+                for index in range((order_x - leftmost) % columns, length + order_x, columns):
+                    work[marks + index] = terminates
 
-                for row in range(start - reach_y, min(stop, rows)):
-                    y = (row + lag_y) % rows
-                    done, x = 0, leftmost
+                for row in range(start - order_y, min(stop, rows)):
+                    y, x, done = (row + lag_y) % rows, leftmost, 0
                     while done < length:
                         run = min(length - done, columns - x)
-                        unzips = not backward and paired and run >= lanes(work)
-                        for channel in range(0, takes, 2 if unzips else 1):
-                            origin = jobs[job, 6 + channel]
-                            source = spare if origin < 0 else given
-                            at = max(origin, ~origin) + y * pitch + x * step
-                            if unzips:
-                                _unzip(source, at, work, channel * line + done, run)
-                            else:
-                                _copy(source, at, step, work, channel * line + done, 1, run)
+                        at, place = y * job[SOURCE_PITCH] + x * job[SOURCE_STEP], (done, run, line)
+                        _fetch(given, spare, work, sources, at, job[SOURCE_STEP], place, unzips)
                         done, x = done + run, 0
 
                     for index in range(len(steps)):
-                        kind, lag = steps[index, 0], steps[index, 3]
-                        seams = marks + 2 * line + reach_x - lag
-                        if kind == STAGE_DOWN:
-                            seams = marks + line * terminates * ((y - lag) % rows == 0)
-                        places = (length, steps[index, 1], steps[index, 2], seams)
-                        if kind == STAGE_DOWN:
-                            run_step(
-                                STAGE_DOWN,
-                                symmetric,
-                                antisymmetric,
-                                pixels,
-                                backward,
-                                work,
-                                matrices,
-                                places,
-                            )
-                        elif kind == STAGE_ACROSS:
-                            run_step(
-                                STAGE_ACROSS,
-                                symmetric,
-                                antisymmetric,
-                                pixels,
-                                backward,
-                                work,
-                                matrices,
-                                places,
-                            )
-                        elif is_odd and kind == HALF_DOWN:
-                            run_step(
-                                HALF_DOWN,
-                                symmetric,
-                                antisymmetric,
-                                pixels,
-                                backward,
-                                work,
-                                matrices,
-                                places,
-                            )
-                        elif is_odd and kind == HALF_ACROSS:
-                            run_step(
-                                HALF_ACROSS,
-                                symmetric,
-                                antisymmetric,
-                                pixels,
-                                backward,
-                                work,
-                                matrices,
-                                places,
-                            )
-                        else:
-                            run_step(
-                                BLOCK,
-                                symmetric,
-                                antisymmetric,
-                                pixels,
-                                backward,
-                                work,
-                                matrices,
-                                places,
-                            )
+                        lag = steps[index, LAG]
+                        at_seam = terminates and y <= lag and y == lag % rows
+                        entries = steps[index, SEAM_MATRICES if at_seam else MATRICES]
+                        seams = marks + order_x - lag
+                        task = (steps[index, KIND], entries, length, steps[index, MEMORY], seams)
+                        run_pass(
+                            symmetric, antisymmetric, pixels, is_odd, backward, work, matrices, task
+                        )
 
-                    if row < start:
-                        continue
-                    zips = backward and paired and count >= lanes(work)
-                    for channel in range(0, gives, 2 if zips else 1):
-                        origin = jobs[job, 6 + takes + channel]
-                        target = spare if origin < 0 else result
-                        to = max(origin, ~origin) + row * out_pitch + left * leap
-                        if zips:
-                            _zip(work, channel * line + reach_x, target, to, count)
-                        else:
-                            _copy(work, channel * line + reach_x, 1, target, to, leap, count)
+                    if row >= start:
+                        at = row * job[TARGET_PITCH] + left * job[TARGET_STEP]
+                        place = (order_x, length - order_x, line)
+                        _deliver(result, spare, work, targets, at, job[TARGET_STEP], place, zips)
 
     # The name keeps each variant's cache apart, and drops it when the passes are edited.
     digest = hashlib.sha256(Path(lattice_passes.__file__).read_bytes()).hexdigest()[:8]
-    sweep.__qualname__ = (
-        f"sweep_{symmetric}_{antisymmetric}_{takes}_{gives}_{is_odd:d}{backward:d}_{digest}"
-    )
+    variant = f"{symmetric}_{antisymmetric}_{pixels}_{is_odd:d}{backward:d}"
+    sweep.__qualname__ = f"sweep_{variant}_{digest}"
     return kernel(sweep)

@@ -11,6 +11,7 @@ of the sums becomes a delay of everything else, and the output trails the input.
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -23,8 +24,8 @@ from numba.extending import intrinsic
 
 from benchkit.frames.simd import Vector
 
-# Odd, so that lines fall on different cache sets.
-LINE_VECTORS = 35
+# Long enough for the processor to prefetch a large image; odd, to spread lines over cache sets.
+LINE_VECTORS = 131
 BLOCK, HALF_ACROSS, HALF_DOWN, STAGE_ACROSS, STAGE_DOWN = range(5)
 _LARGEST_UNROLLED = 64  # Entries of a matrix.
 
@@ -66,6 +67,7 @@ class _Pass:
 
     def _entry(self, row: Any, column: int) -> _Lanes:
         value = self.builder.load(self.builder.gep(row, [cgutils.intp_t(column)]))
+        value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
         first = self.builder.insert_element(self.vector(None), value, ir.IntType(32)(0))
         return self._shuffle(first, first, [0] * self.vector.count)
 
@@ -107,7 +109,7 @@ class _Pass:
 
     def delay_down(self, memory: Any) -> Callable[[_Lanes], _Lanes]:
         """Make a function that returns the block above, using a new line of `memory` each time."""
-        lines = iter(range(1 << 30))
+        lines = itertools.count()
 
         def delay(channel: _Lanes) -> _Lanes:
             address = self._address(memory, next(lines))
@@ -121,9 +123,11 @@ class _Pass:
         """Return `rotated`, but minus `channels` at the blocks that `seams` marks."""
         marks = self._read(self._address(seams, 0)).value
         at_seam = self.builder.fcmp_ordered("!=", marks, self.vector(None))
-        choose = functools.partial(self.builder.select, at_seam)
-        pairs = zip(channels * -1.0, rotated, strict=True)
-        return np.array([_Lanes(self.builder, choose(a.value, b.value)) for a, b in pairs])
+        chosen = (
+            self.builder.select(at_seam, self.builder.fneg(channel.value), other.value)
+            for channel, other in zip(channels, rotated, strict=True)
+        )
+        return np.array([_Lanes(self.builder, value) for value in chosen])
 
 
 def _shift(c: np.ndarray, pairs: int, delay: Callable[[_Lanes], _Lanes], backward: bool) -> None:
@@ -148,58 +152,69 @@ def _stage(row: _Pass, delay: Any, seams: Any, channels: tuple[int, int], backwa
     outer = slice(size) if channels[0] > channels[1] else slice(-size, None)
     c = row.load(sum(channels))
     if backward:
-        c[outer] = row.multiply(pairs**2, size, c[outer])
+        c[outer] = row.multiply(0, size, c[outer])
     _shift(c, pairs, delay, backward)
-    c[-pairs:] = row.terminate(seams, c[-pairs:], row.multiply(0, pairs, c[-pairs:]))
+    rotated = row.multiply(size**2, pairs, c[-pairs:])
+    c[-pairs:] = rotated if seams is None else row.terminate(seams, c[-pairs:], rotated)
     _shift(c, pairs, delay, backward)
     c[pairs:-pairs] = [delay(channel) for channel in c[pairs:-pairs]]
     if not backward:
-        c[outer] = row.multiply(pairs**2, size, c[outer])
+        c[outer] = row.multiply(0, size, c[outer])
     row.store(c)
 
 
+def _emit_pass(row: _Pass, kind: int, places: Any, shape: tuple[Any, ...]) -> None:
+    symmetric, antisymmetric, pixels, _, backward = shape
+    channels, builder = (symmetric, antisymmetric), row.builder
+    length, memory, seams = places
+    is_down = kind in (HALF_DOWN, STAGE_DOWN)
+    delay = row.delay_down(builder.gep(row.work, [memory])) if is_down else row.delay_across
+    first, stride = cgutils.intp_t(0), cgutils.intp_t(row.vector.count)
+    with cgutils.for_range_slice(builder, first, length, stride) as (row.position, _):
+        if kind == BLOCK:
+            takes, gives = (sum(channels), pixels) if backward else (pixels, sum(channels))
+            row.store(row.multiply(0, gives, row.load(takes)))
+        elif kind in (HALF_ACROSS, HALF_DOWN):
+            _half_stage(row, delay, channels, backward)
+        else:
+            marks = None if is_down else builder.gep(row.work, [seams])
+            _stage(row, delay, marks, channels, backward)
+
+
 @intrinsic(prefer_literal=True)
-def run_step(
+def run_pass(
     typing: Any,
-    kind: Any,
     symmetric: Any,
     antisymmetric: Any,
     pixels: Any,
+    is_odd: Any,
     backward: Any,
     work: Any,
     matrices: Any,
-    places: Any,
+    step: Any,
 ) -> Any:
-    """Apply one step to the row in `work`. The first five arguments are constants.
+    """Apply one pass to the row in `work`. The first five arguments are constants.
 
-    `places` holds the row's length, and where the step's matrices, its memory of the row above
-    and its marks of seams start.
+    `step` holds the kind of pass, where its matrices start, the row's length, and where in `work`
+    its memory of the row above and its marks of seams start.
     """
-    constants = (kind, symmetric, antisymmetric, pixels, backward)
+    constants = (symmetric, antisymmetric, pixels, is_odd, backward)
     if not all(isinstance(constant, types.Literal) for constant in constants):
         return None
-    step, *counts, block, reverse = (constant.literal_value for constant in constants)
-    channels = (counts[0], counts[1])
+    shape = tuple(constant.literal_value for constant in constants)
+    kinds = [BLOCK, STAGE_ACROSS, STAGE_DOWN] + [HALF_ACROSS, HALF_DOWN] * is_odd.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lines, entries = (
             context.make_array(array)(context, builder, value).data
             for array, value in zip((work, matrices), arguments[5:7], strict=True)
         )
-        length, start, memory, seams = cgutils.unpack_tuple(builder, arguments[7])
+        asked, start, *places = cgutils.unpack_tuple(builder, arguments[7])
         vector = context.get_value_type(Vector(work.dtype))
-        row = _Pass(builder, vector, lines, builder.gep(entries, [start]))
-        is_down = step in (HALF_DOWN, STAGE_DOWN)
-        delay = row.delay_down(builder.gep(lines, [memory])) if is_down else row.delay_across
-        first, stride = cgutils.intp_t(0), cgutils.intp_t(vector.count)
-        with cgutils.for_range_slice(builder, first, length, stride) as (row.position, _):
-            if step == BLOCK:
-                takes, gives = (sum(channels), block) if reverse else (block, sum(channels))
-                row.store(row.multiply(0, gives, row.load(takes)))
-            elif step in (HALF_ACROSS, HALF_DOWN):
-                _half_stage(row, delay, channels, reverse)
-            else:
-                _stage(row, delay, builder.gep(lines, [seams]), channels, reverse)
+        for kind in kinds:
+            with builder.if_then(builder.icmp_signed("==", asked, asked.type(kind))):
+                row = _Pass(builder, vector, lines, builder.gep(entries, [start]))
+                _emit_pass(row, kind, places, shape)
         return context.get_dummy_value()
 
-    return types.none(*constants, work, matrices, types.UniTuple(types.intp, 4)), emit
+    return types.none(*constants, work, matrices, types.UniTuple(types.intp, 5)), emit

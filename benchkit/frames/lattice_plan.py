@@ -10,6 +10,7 @@ import numpy as np
 
 from benchkit.errors import Unsupported
 from benchkit.frames import lattice_passes as passes
+from benchkit.frames.block_buffers import PerThread, read_only
 from benchkit.frames.lattice_bank import COLUMNS, ROWS, Bank, Pair, Rotation, Shift
 from benchkit.frames.lattice_kernels import sweep_kernel
 from benchkit.frames.simd import VECTOR_BYTES
@@ -91,8 +92,33 @@ def _passes(bank: Bank) -> list[tuple[int, int, list[np.ndarray]]]:
         else:  # An advance and the outer matrix make the half stage whole.
             pairs = min(bank.channels)
             kind = passes.STAGE_ACROSS if axis == COLUMNS else passes.STAGE_DOWN
-            found[-1] = (kind, axis, [matrices[0][-pairs:, -pairs:], next(steps)[1]])
+            found[-1] = (kind, axis, [next(steps)[1], matrices[0][-pairs:, -pairs:]])
     return found
+
+
+def _program(
+    bank: Bank, line: int, backward: bool
+) -> tuple[np.ndarray, np.ndarray, list[int], int]:
+    """Return the steps, their matrices, the output's lags and the size of a work array.
+
+    A step holds its kind; where its matrices start, ordinarily and in a terminated row; where its
+    memory starts; and how far its input lags.
+    """
+    steps: list[tuple[int, ...]] = []
+    entries: list[float] = []
+    lags = [0, 0]
+    memory = (bank.size + 2) * line  # After the row and the marks of its seams.
+    for kind, axis, matrices in _passes(bank)[:: -1 if backward else 1]:
+        ordinary = terminated = len(entries)
+        entries += itertools.chain(*((m.T if backward else m).flat for m in matrices))
+        if kind == passes.STAGE_DOWN:
+            terminated = len(entries)
+            entries += [*entries[ordinary : -matrices[1].size], *-np.eye(len(matrices[1])).ravel()]
+        steps.append((kind, ordinary, terminated, memory, lags[axis]))
+        is_whole = kind in (passes.STAGE_ACROSS, passes.STAGE_DOWN)
+        lags[axis] += is_whole or (backward and kind != passes.BLOCK)
+        memory += bank.size * line * (kind in (passes.HALF_DOWN, passes.STAGE_DOWN))
+    return np.array(steps, np.intp), np.array(entries), lags, memory
 
 
 class Sweep:
@@ -111,12 +137,11 @@ class Sweep:
             raise Unsupported(f"a lattice's order is at most {_HIGHEST_ORDER}")
         self._kernel = sweep_kernel(*bank.channels, bank.pixels, bank.is_odd, backward)
         self._spare = spare
-        self._line = passes.LINE_VECTORS * VECTOR_BYTES // spare.itemsize
-        self._marks = bank.size * self._line
-        steps, matrices, lags, self._work_size = self._program(bank, backward)
+        line = passes.LINE_VECTORS * VECTOR_BYTES // spare.itemsize
+        steps, matrices, lags, work_size = _program(bank, line, backward)
         settings = (*bank.order, *lags, int(terminates), int(bank.decimation[1] == 2))
         self._tables = (steps, matrices.astype(spare.dtype), settings)
-        self._work: dict[int, np.ndarray] = {}
+        self._work = PerThread(np.zeros(work_size, spare.dtype))
 
         levels = _levels(bank, shapes, dilation)[:: -1 if backward else 1]
         self._levels = [
@@ -125,25 +150,9 @@ class Sweep:
         self._all_jobs = np.vstack([jobs for jobs, _ in self._levels])
         self._largest = max(elements for _, elements in self._levels)
 
-    def _program(self, bank: Bank, backward: bool) -> tuple[np.ndarray, np.ndarray, list[int], int]:
-        """Return the steps, their matrices, the output's lags and the size of a work array.
-
-        A step is its kind, where its matrices and its memory start, and its input's lag.
-        """
-        steps, entries, lags = [], [], [0, 0]
-        memory = self._marks + 4 * self._line
-        for kind, axis, matrices in _passes(bank)[:: -1 if backward else 1]:
-            steps.append((kind, len(entries), memory, lags[axis]))
-            entries += itertools.chain(*((m.T if backward else m).flat for m in matrices))
-            is_whole = kind in (passes.STAGE_ACROSS, passes.STAGE_DOWN)
-            lags[axis] += is_whole or (backward and kind != passes.BLOCK)
-            memory += bank.size * self._line * (kind in (passes.HALF_DOWN, passes.STAGE_DOWN))
-        return np.array(steps, np.intp), np.array(entries), lags, memory
-
     def __call__(self, given: np.ndarray, result: np.ndarray) -> None:
         """Fill `result`. Both arrays are C-contiguous."""
-        given, result = given.reshape(-1), result.reshape(-1)
-        given.flags.writeable = False  # On a view; one compiled signature then serves all inputs.
+        given, result = read_only(given.reshape(-1)), result.reshape(-1)
         if threads_for(self._largest) == 1:
             self._run(0, given.size, given, result, self._all_jobs)
             return
@@ -153,13 +162,5 @@ class Sweep:
     def _run(
         self, start: int, stop: int, given: np.ndarray, result: np.ndarray, jobs: np.ndarray
     ) -> None:
-        work = self._work.get(start)
-        if work is None:
-            work = self._work[start] = self._new_work()
+        work = self._work.get()
         self._kernel(start, stop, given, result, self._spare, work, jobs, *self._tables)
-
-    def _new_work(self) -> np.ndarray:
-        room = np.zeros(self._work_size + VECTOR_BYTES, self._spare.dtype)
-        work = room[-room.ctypes.data % VECTOR_BYTES // room.itemsize :]
-        work[self._marks + self._line : self._marks + 2 * self._line] = 1
-        return work

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError
+from benchkit.frames.block_buffers import aligned_empty, result_array
 from benchkit.frames.bound import Frame
 
 Apply = Callable[..., np.ndarray]
@@ -32,6 +33,8 @@ class UnionTransform(Transform):
         self.parts = tuple(parts)
         if not self.parts:
             raise InputError("a union needs at least one transform")
+        if not all(isinstance(part, Transform) for part in self.parts):
+            raise InputError("the parts of a union are Transform objects, not specs or factories")
         multiple = np.lcm.reduce([np.broadcast_to(part.multiple, 2) for part in self.parts])
         min_side = np.max([np.broadcast_to(part.min_side, 2) for part in self.parts], axis=0)
         self.multiple, self.min_side = tuple(multiple.tolist()), tuple(min_side.tolist())
@@ -45,7 +48,7 @@ class UnionTransform(Transform):
         ends = np.cumsum([math.prod(frame.coefficient_shape) for frame in self._frames]).tolist()
         self._places = list(map(slice, [0, *ends], ends))
         self._weight = len(self.parts) ** -0.5
-        self._scratch = np.empty(self.shape, self.dtype)
+        self._scratch = aligned_empty(math.prod(self.shape), self.dtype).reshape(self.shape)
         bounds: list[Any] = [frame.transform.bounds for frame in self._frames]
         if all(bounds):
             self.bounds = tuple(np.mean(bounds, axis=0).tolist())
@@ -90,7 +93,7 @@ class UnionTransform(Transform):
 
     def _stack(self, maps: list[Apply], image: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         if out is None:
-            out = np.empty(self._places[-1].stop, self._frames[0].coefficient_dtype)
+            out = result_array((self._places[-1].stop,), self._frames[0].coefficient_dtype)
         np.multiply(image, self._weight, out=self._scratch)
         for apply, part in zip(maps, self._split(out), strict=True):
             apply(self._scratch, part)

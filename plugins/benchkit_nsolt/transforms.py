@@ -1,7 +1,7 @@
 """The NSOLT, the union of DirSOWTs, and the two Haar transforms that are special cases."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .bank_files import load_banks
 Levels = Annotated[int, benchkit.Range(1, 12)]
 
 _BANKS = Path(__file__).parent / "banks"
+_DEFAULT_ORDER: Final = 4
 _NSOLTS = {2: "nsolt_order2.json", 4: "nsolt_order4.json", 6: "nsolt_order6.json"}
 _DIRSOWTS = (
     "dirsowt_vm2.json",
@@ -23,7 +24,7 @@ _DIRSOWTS = (
 
 
 def nsolt(
-    order: Literal[2, 4, 6] = 4, levels: Levels = 4, bank: Path | None = None
+    order: Literal[2, 4, 6] = _DEFAULT_ORDER, levels: Levels = 4, bank: Path | None = None
 ) -> benchkit.Transform:
     """Non-separable oversampled lapped transform: 5+2 channels, redundancy below 2.
 
@@ -35,7 +36,7 @@ def nsolt(
         Depth of the tree.
     bank
         A bank file, such as `benchkit design nsolt` writes, with any decimation, channels and
-        order. It replaces the bundled bank, and `order` is then not used.
+        order. It replaces the bundled bank, so leave `order` out.
 
     References
     ----------
@@ -46,7 +47,10 @@ def nsolt(
     oversampled lapped transforms", APSIPA Trans. Signal and Information Processing, 2016,
     doi:10.1017/ATSIP.2016.3.
     """
-    return _joined(load_banks(bank or _BANKS / _NSOLTS[order], levels))
+    trees = load_banks(bank or _BANKS / _NSOLTS[order], levels)
+    if order != _DEFAULT_ORDER and trees[0].order != (order, order):
+        raise benchkit.InputError(f"order={order} contradicts the bank file {bank}; leave it out")
+    return _joined(trees)
 
 
 def dirsowt(levels: Levels = 4, bank: Path | None = None) -> benchkit.Transform:
