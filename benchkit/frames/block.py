@@ -9,7 +9,7 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError
-from benchkit.frames.block_bank import checked_bank
+from benchkit.frames.block_bank import Bank, checked_bank
 from benchkit.frames.block_buffers import release_spares, result_array
 from benchkit.frames.block_cascade import Cascade
 from benchkit.operators import check_output, checked_input
@@ -67,8 +67,10 @@ class BlockTransform(Transform):
     ) -> None:
         if not isinstance(levels, numbers.Integral) or levels < 1:
             raise InputError(f"levels must be a whole number of at least 1, not {levels!r}")
-        self._bank = bank = checked_bank(matrix, mixing, remove_mean)
-        self._dual, self._levels = bank.dual, int(levels)
+        bank = checked_bank(matrix, mixing, remove_mean)
+        self._bank: Bank = bank
+        self._dual: Bank = bank.dual
+        self._levels: int = int(levels)
         self.block_size, self.multiple = bank.block, bank.block**self._levels
         # A last level that got a single sample would transform nothing but padding.
         self.min_side = bank.block ** (self._levels - 1) + 1 if levels > 1 else 1

@@ -142,7 +142,7 @@ class Bank:
             return Bank(self.trees / self.tight_bound**0.5, self.mixing, False)
         if _is_singular(self.trees):
             raise InputError(
-                "the block matrix is singular, or nearly so, and the transform has no inverse:"
+                "the block matrix is singular, or nearly so: to be inverted,"
                 f" it needs {self.block} linearly independent rows"
             )
         mixing = self.mixing.transpose(2, 3, 0, 1)

@@ -102,9 +102,8 @@ class Cascade:
 
     def _pieces(self, whole: np.ndarray, deeper: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Pair each place in the whole array with the piece of the deeper one that it holds."""
-        places = [self._band(whole, band) for band in self._bank.lowpass]
-        places.append(whole[self.level.size :])
-        pieces = np.split(deeper.reshape(-1), self._image.size * np.arange(1, len(places)))
-        return [
-            (place, piece.reshape(place.shape)) for place, piece in zip(places, pieces, strict=True)
-        ]
+        lowpass, flat = self._bank.lowpass, deeper.reshape(-1)
+        count = len(lowpass) * self._image.size
+        planes = flat[:count].reshape(-1, *self._image.shape)
+        pairs = [(self._band(whole, band), planes[index]) for index, band in enumerate(lowpass)]
+        return [*pairs, (whole[self.level.size :], flat[count:])]

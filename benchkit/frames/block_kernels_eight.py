@@ -10,15 +10,16 @@ from numba.extending import register_jitable
 
 from benchkit.compiling import kernel
 from benchkit.frames.block_prefetch import address, prefetch
-from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, shuffler, splat, store
+from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, shuffler, splat, store, zero
 
 # Where the parts of `work` start, in vectors. The first two have eight for each tree.
-ACROSS, DOWN, HALFWAY, WEIGHTS, END = 0, 16, 32, 48, 80
+ACROSS, DOWN, HALFWAY, WEIGHTS, EIGHTH, LEVELS, END = 0, 16, 32, 48, 80, 81, 82
 
 _inlined = register_jitable(forceinline=True, _nrt=False, fastmath={"contract"})
 _flip1 = shuffler(lambda lane, _: lane ^ 1)
 _flip2 = shuffler(lambda lane, _: lane ^ 2)
 _flip4 = shuffler(lambda lane, _: lane ^ 4)
+_side_by_side = shuffler(lambda lane, count: lane if lane < 8 else count + lane)
 
 
 @_inlined
@@ -68,10 +69,31 @@ def _weigh(work: Any, at: int, one: Any, other: Any, stride: int) -> Any:
     return fma(one, load(work, at), other * load(work, at + stride))
 
 
+@_inlined
+def _levels(rows: Any, eighth: Any) -> Any:
+    """Return each block's level, which is eight times its mean, in all of its lanes."""
+    sums = (rows[0] + rows[1]) + (rows[2] + rows[3]) + (rows[4] + rows[5]) + (rows[6] + rows[7])
+    sums = sums + _flip1(sums, sums)
+    sums = sums + _flip2(sums, sums)
+    return (sums + _flip4(sums, sums)) * eighth
+
+
+@_inlined
+def _store_levels(target: Any, at: int, levels: Any, work: Any) -> None:
+    store(work, LEVELS * lanes(work), levels)
+    for block in range(lanes(work) // 8):
+        target[at + block] = work[LEVELS * lanes(work) + 8 * block]
+
+
+@_inlined
+def _load_levels(source: Any, at: int) -> Any:
+    return _side_by_side(splat(source, at), splat(source, at + lanes(source) // 8 - 1))
+
+
 @kernel
 def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
     """Multiply every block of some strips from both sides."""
-    width, in_strip, out_strip, _ = plan
+    width, in_strip, out_strip, _, _ = plan
     step = lanes(work)
     factors = _eight(work, ACROSS * step, step)
     for strip in range(start, stop):
@@ -93,18 +115,23 @@ def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: A
 @kernel
 def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
     """Transform every block of some strips by two trees, and mix them into the planes."""
-    width, in_strip, out_strip, planes = plan
-    step = lanes(work)
+    width, in_strip, out_strip, planes, remove_mean = plan
+    step, eighth = lanes(work), load(work, EIGHTH * lanes(work))
     for strip in range(start, stop):
         for left in range(0, width, step):
             column = min(left, width - step)
             read, write = strip * in_strip + column, strip * out_strip + column
             to_read = address(source, (strip + 1) * in_strip + 8 * left)
             to_write = address(target, (strip + 1) * out_strip + 8 * planes * left)
+            means = zero(work)
+            if remove_mean:
+                levels = _levels(_eight(source, read, width), eighth)
+                _store_levels(target, (strip + 1) * out_strip + (column - width) // 8, levels, work)
+                means = levels * eighth
             first, second = _both_trees(work, ACROSS)
             for row in range(8):
                 prefetch(to_read + row * VECTOR_BYTES)
-                pixels = load(source, read + row * width)
+                pixels = load(source, read + row * width) - means
                 store(work, (HALFWAY + row) * step, _across(pixels, first))
                 store(work, (HALFWAY + 8 + row) * step, _across(pixels, second))
             first, second = _both_trees(work, HALFWAY)
@@ -123,8 +150,8 @@ def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan
 @kernel
 def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
     """Apply the transpose of `split_trees`, given transposed matrices."""
-    width, in_strip, out_strip, planes = plan
-    step = lanes(work)
+    width, in_strip, out_strip, planes, remove_mean = plan
+    step, eighth = lanes(work), load(work, EIGHTH * lanes(work))
     for strip in range(start, stop):
         for left in range(0, width, step):
             column = min(left, width - step)
@@ -148,4 +175,12 @@ def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan:
                 prefetch(to_write + row * VECTOR_BYTES)
                 at = DOWN * step + 8 * row
                 pixels = _down(work, at, first) + _down(work, at + 64, second)
-                store(target, write + row * width, pixels)
+                if remove_mean:
+                    store(work, (HALFWAY + row) * step, pixels)
+                else:
+                    store(target, write + row * width, pixels)
+            if remove_mean:
+                levels = _load_levels(source, (strip + 1) * in_strip + (column - width) // 8)
+                shifts = (levels - _levels(_eight(work, HALFWAY * step, step), eighth)) * eighth
+                for row in range(8):
+                    store(target, write + row * width, load(work, (HALFWAY + row) * step) + shifts)

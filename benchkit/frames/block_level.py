@@ -63,7 +63,7 @@ class Level:
     def analyse(self, image: np.ndarray, out: np.ndarray) -> None:
         """Write an image's coefficients."""
         elements = self.strips * self._reals
-        if self.bank.remove_mean:
+        if self._analysis.leaves_means:
             spread(self._analyse_centred, self.strips, elements, image, out)
         else:
             spread(self._analysis, self.strips, elements, image, out.view(self.dtype))
@@ -73,7 +73,7 @@ class Level:
     ) -> None:
         """Write the adjoint's image, reading the bands in `replaced` from there instead."""
         elements = self.strips * self._reals
-        if self.bank.remove_mean or replaced:
+        if self._synthesis.leaves_means or replaced:
             spread(self._synthesise_slabs, self.strips, elements, coefficients, out, replaced)
         else:
             spread(self._synthesis, self.strips, elements, coefficients.view(self.dtype), out)
@@ -103,7 +103,7 @@ class Level:
                     strips[:, self.place(band)] = values[first:last]
             pixels = out[first * self._pixels :]
             self._synthesis(0, last - first, strips.reshape(-1).view(self.dtype), pixels)
-            if self.bank.remove_mean:
+            if self._synthesis.leaves_means:
                 self._replace_means(pixels, pixels, last - first, strips[:, -self.blocks :].real)
 
     def _replace_means(self, source: np.ndarray, out: np.ndarray, strips: int, new: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +14,6 @@ from benchkit.frames.block_buffers import LINE_BYTES, PerThread, read_only
 _TILE_BYTES = 8192
 _LEAST_TILE_ROW_BYTES = 256
 
-# Transforms strips: ``stage(start, stop, source, target)``, on flat real arrays.
-Stage = Callable[[int, int, np.ndarray, np.ndarray], None]
-
 
 @dataclass(frozen=True)
 class Terms:
@@ -26,16 +22,17 @@ class Terms:
     down: np.ndarray
     across: np.ndarray
     mixing: np.ndarray
+    remove_mean: bool
 
     @classmethod
     def of(cls, bank: Bank) -> Terms:
         """Return a bank's terms. Complex columns become real and imaginary parts in turn."""
         trees = bank.trees
         if trees.dtype.kind != "c":
-            return cls(trees, trees.mT, bank.mixing)
+            return cls(trees, trees.mT, bank.mixing, bank.remove_mean)
         across = np.ascontiguousarray(np.concatenate([trees, 1j * trees]).mT).view(float)
         mixing = np.tile(bank.mixing, (1, 2, 1, 1)).repeat(2, axis=3)
-        return cls(np.concatenate([trees.real, trees.imag]), across, mixing)
+        return cls(np.concatenate([trees.real, trees.imag]), across, mixing, bank.remove_mean)
 
     @property
     def is_sum(self) -> bool:
@@ -50,6 +47,11 @@ class TiledStage:
     into it. A side, source or target, is: numbers in a strip, planes, a block's rows and columns,
     and the offset of its weights (-1 for none). The plan is: blocks in a strip and in a tile,
     terms, the offsets of the two stacks of matrices, a tile's room, and the first tile's offset.
+
+    Attributes
+    ----------
+    leaves_means : bool
+        Whether the caller must still remove or restore the blocks' means.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class TiledStage:
         self._sides = (bands, pixels) if transpose else (pixels, bands)
         self._plan = (blocks, tile, count, starts[0], starts[1], room, starts[3])
         self._kernel, self._work = transform_strips, PerThread(work)
+        self.leaves_means = terms.remove_mean
 
     def __call__(self, start: int, stop: int, source: np.ndarray, target: np.ndarray) -> None:
         """Transform the strips from `start` to `stop`."""
@@ -103,10 +106,13 @@ class EightStage:
         factors = across[:, index ^ (factor & 3), index ^ (factor & 4)]
         work = np.zeros(kernels.END * index.size, dtype)
         parts = {kernels.ACROSS: factors, kernels.DOWN: down, kernels.WEIGHTS: mixing[..., index]}
+        parts[kernels.EIGHTH] = np.full(index.size, 1 / 8)
         for start, part in parts.items():
             work[start * index.size :][: part.size] = part.ravel()
+        self.leaves_means = terms.remove_mean and len(down) == 1
         strips = (strip, 64 * blocks) if transpose else (64 * blocks, strip)
-        self._plan, self._work = (8 * blocks, *strips, len(mixing)), PerThread(work)
+        self._plan = (8 * blocks, *strips, len(mixing), terms.remove_mean)
+        self._work = PerThread(work)
 
     @staticmethod
     def takes(terms: Terms, blocks: int, dtype: np.dtype[Any]) -> bool:
@@ -119,6 +125,9 @@ class EightStage:
     def __call__(self, start: int, stop: int, source: np.ndarray, target: np.ndarray) -> None:
         """Transform the strips from `start` to `stop`."""
         self._kernel(start, stop, read_only(source), target, self._work.get(), self._plan)
+
+
+Stage = TiledStage | EightStage
 
 
 def _round_up(size: int, multiple: int) -> int:

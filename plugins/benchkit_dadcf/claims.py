@@ -20,8 +20,19 @@ def wins_mostly(statement: str, margins: pd.Series) -> benchkit.Claim:
     return benchkit.Claim(statement, bool((margins > 0).mean() > 0.5), _evidence(margins))
 
 
+def wins_overall(statement: str, margins: pd.Series) -> benchkit.Claim:
+    """Return a claim that holds if most margins, in dB, are positive, and their mean is too.
+
+    The evidence counts the wins for each value of the index level ``block``.
+    """
+    wins = (margins > 0).groupby("block").agg(["sum", "size"])
+    counts = ", ".join(f"{won} of {size} at {block}" for block, won, size in wins.itertuples())
+    held = (margins > 0).mean() > 0.5 and margins.mean() > 0
+    return benchkit.Claim(statement, bool(held), f"{_evidence(margins)} By block: {counts}.")
+
+
 def _evidence(margins: pd.Series) -> str:
     return (
-        f"Ahead in {(margins > 0).sum()} of {len(margins)} cases, by {margins.mean():+.2f} dB on"
-        f" average ({margins.min():+.2f} to {margins.max():+.2f})."
+        f"Ahead in {(margins > 0).sum()} of {len(margins)} cases; the mean margin is"
+        f" {margins.mean():+.2f} dB ({margins.min():+.2f} to {margins.max():+.2f})."
     )

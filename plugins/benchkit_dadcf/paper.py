@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import benchkit
-from benchkit_dadcf.claims import wins_mostly
+from benchkit_dadcf.claims import wins_mostly, wins_overall
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +23,8 @@ _GUESSES = (
     "Every band is penalised, the lowpass too, as in (17). The pyramid's lowpass is the plain"
     " mean, which is 1/M of what the other transforms pay for a block's DC.",
     "One level is used. The caption of Fig. 10 mentions two, but the text defines only one.",
+    "The paper says without a quantifier that the RDADCF is better than the pyramid. We read that"
+    " as better in most cases and on average.",
     "The solver chooses its own steps and runs until the image settles. The cost is the paper's;"
     " its steps (0.01 and 1/0.12) only take longer to minimise it.",
 )
@@ -95,8 +97,8 @@ def _claims(scores: pd.DataFrame) -> list[benchkit.Claim]:
         *(wins_mostly(f"{best}, {problem}.", lead.loc[tv]) for tv, problem in _PROBLEMS.items()),
         wins_mostly(f"{best} on fine textures (Barbara, Mandrill).", lead[images.isin(_TEXTURED)]),
         wins_mostly(f"{best} on smooth images (Monarch, Parrot).", lead[images.isin(_SMOOTH)]),
-        wins_mostly("The RDADCF recovers images better than the pyramid.", regularity),
-        wins_mostly(
+        wins_overall("The RDADCF recovers images better than the pyramid.", regularity),
+        wins_overall(
             "The RDADCF beats the pyramid on the smooth images.", regularity[images.isin(_SMOOTH)]
         ),
         benchkit.Claim(

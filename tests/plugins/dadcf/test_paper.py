@@ -43,6 +43,13 @@ def test_a_claim_that_fails_is_reported_as_failed():
     assert not any(verdicts.values())
 
 
+def test_many_narrow_wins_do_not_outweigh_a_large_loss():
+    run = invented_run(rdadcf=lambda image, tv: -1 if image == "barbara" else 0.1)
+    overall, smooth = paper.review(run).claims[5:7]
+    assert (overall.held, smooth.held) == (False, True)
+    assert "24 of 32 at 16" in overall.evidence
+
+
 def test_the_pyramid_alone_pays_for_the_plain_mean():
     solvers = {part.transforms[0]: part.solvers[0] for part in paper.suite().parts}
     assert len(solvers) == 15
