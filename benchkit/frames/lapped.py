@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from benchkit.contracts import Extension, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.block_buffers import result_array
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.operators import Operator, check_output, checked_input, template
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from benchkit.frames.lapped_dual import CanonicalDual
+    from benchkit.frames.lapped_levels import Levels
 
 
 class LappedTransform(Transform):
@@ -86,7 +90,6 @@ class LappedTransform(Transform):
         trees, period = len(self.filters), self._period
         if trees == 2 and self.synthesis == "average" and not plan.has_inverse:
             raise Unsupported("synthesis=average needs orthogonal banks; use synthesis=dual")
-        self._uses_gram = trees == 2 and self.synthesis == "dual" and not plan.is_parseval
         self._planes = trees, *self.shape
         self._layout = trees, self.shape[0] // period, period, self.shape[1] // period, period
         self.bounds = plan.bounds()
@@ -109,10 +112,7 @@ class LappedTransform(Transform):
         if self._least_squares is not None:
             return self._least_squares.forward(coefficients, out)
         coefficients, out = self._checked(coefficients, self._layout, out, self.shape)
-        maps = self._plan.analysis if self._uses_gram else self._plan.average
-        maps.synthesise(coefficients.reshape(self._planes), out[None])
-        if self._uses_gram:
-            self._plan.undo_gram(out)
+        self._inverse_maps().synthesise(coefficients.reshape(self._planes), out[None])
         return out
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -120,12 +120,7 @@ class LappedTransform(Transform):
         if self._least_squares is not None:
             return self._least_squares.adjoint(image, out)
         image, out = self._checked(image, self.shape, out, self._layout)
-        if self._uses_gram:
-            self._scratch[...] = image
-            image = self._scratch
-            self._plan.undo_gram(image)
-        maps = self._plan.analysis if self._uses_gram else self._plan.average
-        maps.analyse(image[None], out.reshape(self._planes))
+        self._inverse_maps().analyse(image[None], out.reshape(self._planes))
         return out
 
     def bands(self) -> np.ndarray:
@@ -167,9 +162,8 @@ class LappedTransform(Transform):
         mask[:-1, :, 0, 0] = False
         return mask
 
-    @cached_property
-    def _scratch(self) -> np.ndarray:
-        return np.empty(self.shape, self.dtype)
+    def _inverse_maps(self) -> CanonicalDual | Levels:
+        return self._plan.dual if self.synthesis == "dual" else self._plan.average
 
     def _find_least_squares(self) -> Operator:
         images = template(self.shape, self.dtype)

@@ -1,4 +1,4 @@
-"""The inverse of a dual tree's frame operator ``G = F* F``, which gives the canonical dual.
+"""A dual tree's canonical dual ``G^-1 F*``, by way of the structure of ``G = F* F``.
 
 At one level ``G = (C (x) C' + S (x) S') / 2``, where C and S are the two trees' Gram matrices down
 the columns, and C' and S' those across the rows. One basis V makes both diagonal,
@@ -196,6 +196,54 @@ class GramInverse:
             f"the canonical dual did not converge in {_MAX_STEPS} steps: with this boundary and"
             " these levels the transform is nearly singular"
         )
+
+
+class CanonicalDual:
+    """The least-squares synthesis and its transpose, with the methods of `Levels`.
+
+    Parameters
+    ----------
+    analysis : Levels
+        F.
+    undo_gram : GramInverse
+        ``G^-1``.
+    guess : Levels or None
+        Another exact inverse, to start from. G's condition number grows with each level, and this
+        way its rounding errors fall only on the part of the coefficients that no image has.
+    """
+
+    def __init__(self, analysis: Levels, undo_gram: GramInverse, guess: Levels | None) -> None:
+        self._analysis, self._undo_gram, self._guess = analysis, undo_gram, guess
+        self._buffers: dict[tuple[int, ...], np.ndarray] = {}
+
+    def synthesise(self, coefficients: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with the image whose coefficients are nearest."""
+        if self._guess:
+            guess, misfit = self._like(out), self._like(coefficients)
+            self._guess.synthesise(coefficients, guess)
+            self._analysis.analyse(guess, misfit)
+            coefficients = np.subtract(coefficients, misfit, out=misfit)
+        self._analysis.synthesise(coefficients, out)
+        self._undo_gram(out[0])
+        if self._guess:
+            out += guess
+
+    def analyse(self, images: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` by the transpose of `synthesise`."""
+        scratch = self._like(images)
+        scratch[...] = images
+        self._undo_gram(scratch[0])
+        self._analysis.analyse(scratch, out)
+        if self._guess:
+            correction = self._like(out)
+            self._analysis.synthesise(out, scratch)
+            self._guess.analyse(np.subtract(images, scratch, out=scratch), correction)
+            out += correction
+
+    def _like(self, array: np.ndarray) -> np.ndarray:
+        if array.shape not in self._buffers:
+            self._buffers[array.shape] = np.empty_like(array)
+        return self._buffers[array.shape]
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> float:

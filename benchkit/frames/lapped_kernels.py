@@ -91,7 +91,10 @@ def _transpose_square(
             index = builder.add(start, builder.mul(stride, stride.type(number)))
             return _pointer(context, builder, array, arguments[0], index)
 
-        rows = [builder.load(line(*arguments[1:3], number), align=4) for number in range(size)]
+        rows = [
+            builder.load(line(arguments[1], arguments[2], number), align=4)
+            for number in range(size)
+        ]
         for bit in (1 << power for power in range(size.bit_length() - 1)):
             low = [size + lane - bit if lane & bit else lane for lane in range(size)]
             picks = _integers(low), _integers([lane + bit for lane in low])
@@ -100,7 +103,7 @@ def _transpose_square(
                 for row in range(size)
             ]
         for number, row in enumerate(rows):
-            builder.store(row, line(*arguments[3:5], number), align=4)
+            builder.store(row, line(arguments[3], arguments[4], number), align=4)
         return context.get_dummy_value()
 
     return types.none(array, *[types.intp] * 4), emit

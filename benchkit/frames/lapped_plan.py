@@ -12,13 +12,14 @@ from scipy import sparse
 from benchkit.contracts import Extension
 from benchkit.errors import Notice, Unsupported
 from benchkit.frames.lapped_axis import Axis, BlockAxis, LappedAxis, is_orthogonal
-from benchkit.frames.lapped_dual import GramInverse
+from benchkit.frames.lapped_dual import CanonicalDual, GramInverse
 from benchkit.frames.lapped_extension import describe
 from benchkit.frames.lapped_levels import Levels
 
 # In 2-D, rounding errors grow by the square of these condition numbers.
 _ILL_CONDITIONED, _SINGULAR = 2e3, 1e6
 _LARGEST_EIGENPROBLEM = 700
+_DEEP = 3  # From this many levels on, the normal equations alone lose too many digits.
 
 
 class Plan:
@@ -70,9 +71,13 @@ class Plan:
         return Levels(factors, self._dtype, 1 / self._trees)
 
     @cached_property
-    def undo_gram(self) -> GramInverse:
-        """The inverse of a dual tree's ``F* F``."""
-        return GramInverse(*self._levels[0], self.analysis.coarser, self._dtype)
+    def dual(self) -> CanonicalDual | Levels:
+        """The maps whose ``synthesise`` is the canonical dual."""
+        if self.is_parseval or self._trees == 1:
+            return self.average
+        undo_gram = GramInverse(*self._levels[0], self.analysis.coarser, self._dtype)
+        guess = self.average if len(self._levels) >= _DEEP else None
+        return CanonicalDual(self.analysis, undo_gram, guess)
 
     def bounds(self) -> tuple[float, float] | None:
         """Return the exact frame bounds, if a small eigenproblem gives them."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import benchkit
 
 from .design import design_csmlt
+from .paper import paper_mve
 from .transforms import csmbt, csmlt
 
 
@@ -18,3 +19,9 @@ def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
 def benchkit_designs() -> dict[str, Callable[..., benchkit.Design]]:
     """Offer the window's design."""
     return {"csmlt": design_csmlt}
+
+
+@benchkit.hookimpl
+def benchkit_suites() -> dict[str, Callable[..., benchkit.Suite]]:
+    """Offer the paper's experiments."""
+    return {"paper-mve": paper_mve}

@@ -12,7 +12,9 @@ _LEAKAGE_WEIGHT = 100
 
 def coding_gain(filters: np.ndarray) -> float:
     """Return an orthogonal bank's coding gain in dB, for a first-order autoregressive signal."""
-    variances = np.sum(filters @ _covariance(filters.shape[1]) * filters, axis=1)
+    taps = np.arange(filters.shape[1])
+    covariance = CORRELATION ** np.abs(taps[:, None] - taps)
+    variances = np.sum(filters @ covariance * filters, axis=1)
     return float(-10 * np.log10(variances).mean())
 
 
@@ -34,31 +36,33 @@ def designed_angles(block: int, overlap: int) -> np.ndarray:
         start = sine_angles(block)
     else:  # A stage at right angles only adds zeros to both ends of the window.
         start = np.vstack([designed_angles(block, overlap - 1), np.full(block // 2, np.pi / 2)])
-    carriers = modulate(np.ones(2 * overlap * block), block)[0]
-    found = minimize(_cost, start.ravel(), (carriers,), "BFGS", jac=True, options={"gtol": 1e-8})
+    length = 2 * overlap * block
+    carriers = modulate(np.ones(length), block)[0]
+    # For a symmetric window, each band's variance is one of these times its autocorrelation.
+    lags, centres = np.arange(1 - length, length), np.pi * (np.arange(block) + 0.5) / block
+    spectra = CORRELATION ** np.abs(lags) * np.cos(np.outer(centres, lags)) / block
+    found = minimize(_cost, start.ravel(), (carriers, spectra), "BFGS", jac=True, tol=1e-8)
     angles = found.x.reshape(start.shape)
     angles.flags.writeable = False
     return angles
 
 
-@functools.lru_cache(maxsize=1)
-def _covariance(length: int) -> np.ndarray:
-    return CORRELATION ** np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
-
-
-def _cost(flat_angles: np.ndarray, carriers: np.ndarray) -> tuple[float, np.ndarray]:
+def _cost(
+    flat_angles: np.ndarray, carriers: np.ndarray, spectra: np.ndarray
+) -> tuple[float, np.ndarray]:
     """Return the cost and its gradient."""
-    block, length = carriers.shape
+    block = len(carriers)
     angles = flat_angles.reshape(-1, block // 2)
-    filters = carriers * window_of(angles)
-    weighted = filters @ _covariance(length)
-    by_filter = 20 / np.log(10) * weighted / np.sum(weighted * filters, axis=1, keepdims=True)
-    by_filter[1:] += 2 * _LEAKAGE_WEIGHT * filters[1:].sum(axis=1, keepdims=True)
-    by_sample = np.mean(by_filter * carriers, axis=0)
+    window = window_of(angles)
+    variances = spectra @ np.correlate(window, window, "full")
+    leaks = carriers[1:] @ window
+    cost = np.sum(10 * np.log10(variances)) + _LEAKAGE_WEIGHT * leaks @ leaks
+    by_sample = np.correlate(20 / np.log(10) / variances @ spectra, window, "valid")
+    by_sample += 2 * _LEAKAGE_WEIGHT * leaks @ carriers[1:]
 
     # The window is linear in each angle's cosine and sine: a quarter turn differentiates it.
     turns = np.pi / 2 * np.eye(len(angles))[:, :, None]
     slopes = np.array([window_of(angles + turn) * by_sample for turn in turns])
     by_place = slopes.reshape(len(angles), -1, block).sum(axis=1)
     gradient = (by_place + by_place[:, ::-1])[:, : block // 2]
-    return _LEAKAGE_WEIGHT * dc_leakage(filters) - coding_gain(filters), gradient.ravel()
+    return cost / block, gradient.ravel() / block
