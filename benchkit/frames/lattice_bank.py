@@ -42,7 +42,9 @@ def lattice_steps(channels: Pair, order: Pair) -> list[Rotation | Shift]:
     upper, lower = Rotation(0, symmetric), Rotation(symmetric, antisymmetric)
     inner = Rotation(symmetric + antisymmetric - pairs, pairs)
     outer = upper if symmetric > antisymmetric else lower
-    halves = {axis: [Shift(axis), inner] * (order[axis] % 2) for axis in (COLUMNS, ROWS)}
+    halves: dict[int, list[Rotation | Shift]] = {
+        axis: [Shift(axis), inner] if order[axis] % 2 else [] for axis in (COLUMNS, ROWS)
+    }
 
     steps: list[Rotation | Shift] = [upper, lower]
     if symmetric != antisymmetric and any(halves.values()):

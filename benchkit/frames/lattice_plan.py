@@ -11,7 +11,7 @@ import numpy as np
 from benchkit.errors import Unsupported
 from benchkit.frames import lattice_passes as passes
 from benchkit.frames.block_buffers import PerThread, read_only
-from benchkit.frames.lattice_bank import COLUMNS, ROWS, Bank, Pair, Rotation, Shift
+from benchkit.frames.lattice_bank import COLUMNS, ROWS, Bank, Pair, Rotation
 from benchkit.frames.lattice_kernels import sweep_kernel
 from benchkit.frames.simd import VECTOR_BYTES
 from benchkit.threads import spread, threads_for
@@ -86,7 +86,7 @@ def _passes(bank: Bank) -> list[tuple[int, int, list[np.ndarray]]]:
         kind, axis, matrices = found[-1]
         if isinstance(step, Rotation):
             matrices[0][step.channels] = matrix @ matrices[0][step.channels]
-        elif step == Shift(step.axis):
+        elif not step.advances:
             kind = passes.HALF_ACROSS if step.axis == COLUMNS else passes.HALF_DOWN
             found.append((kind, step.axis, [np.eye(bank.size)]))
         else:  # An advance and the outer matrix make the half stage whole.

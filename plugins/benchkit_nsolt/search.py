@@ -118,7 +118,7 @@ class Family:
         """Multiply each matrix by the Cayley rotation ``2 K - I``, with ``K = (I - S)^-1``."""
         skew = np.zeros(self.angles.shape)
         skew[self.angles] = values
-        identity = np.eye(skew.shape[1])
+        identity = np.eye(max(self.channels))
         inverses = np.linalg.inv(identity - skew + skew.mT)
         pairs = zip(2 * inverses - identity, free, strict=True)
         return [turn[: len(matrix), : len(matrix)] @ matrix for turn, matrix in pairs], inverses
