@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated
 
 import numpy as np
 
 import benchkit
 from benchkit_solvers.weights import BandValues, Weighting, noise_levels
 
-Keep = Annotated[float, benchkit.Range(0, open_low=True)]
 _ROUNDING = 16  # Units in the last place by which the moduli of a conjugate pair may differ.
 
 
@@ -45,14 +43,14 @@ class Budget:
 
     def enforce(self, coefficients: np.ndarray) -> None:
         """Apply the budget in place. A conjugate pair is kept or dropped whole."""
-        from benchkit_solvers.coefficient_kernels import keep_best, score
+        from benchkit_solvers.coefficient_kernels import copy_nonzero, keep_best, score
 
-        last_dropped = self._scores.size - self._count - 1
-        if last_dropped < 0:
-            return
         self._levels.run(score, coefficients, self._scores)
-        np.copyto(self._ranked, self._scores)
-        self._ranked.partition(last_dropped)
-        cut = self._ranked[last_dropped]
+        # Selection is many times slower when most values are equal, as the zeros may be.
+        ranked = self._ranked[: copy_nonzero(self._scores, self._ranked)]
+        last_dropped, cut = ranked.size - self._count - 1, ranked.dtype.type(0)
+        if last_dropped >= 0:
+            ranked.partition(last_dropped)
+            cut = ranked[last_dropped]
         low, high = cut - cut * self._slack, cut + cut * self._slack
         keep_best(coefficients.reshape(-1), self._scores, low, high, self._count)

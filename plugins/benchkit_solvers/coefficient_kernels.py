@@ -171,6 +171,16 @@ def score(
 
 
 @benchkit.kernel
+def copy_nonzero(scores: np.ndarray, out: np.ndarray) -> int:
+    """Copy the scores that are not 0 to the front of `out`, and return how many they are."""
+    count = 0
+    for i in range(len(scores)):
+        out[count] = scores[i]
+        count += scores[i] != 0
+    return count
+
+
+@benchkit.kernel
 def keep_best(values: np.ndarray, scores: np.ndarray, low: float, high: float, count: int) -> None:
     """Keep the values that score above `high`, and fill up to `count` with ties from `low` on.
 

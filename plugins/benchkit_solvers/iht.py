@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import benchkit
-from benchkit_solvers.budget import Budget, Keep, check_keep
+from benchkit_solvers.budget import Budget, check_keep
 from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
 from benchkit_solvers.synthesis import Misfit, Start, Step, first_image
 from benchkit_solvers.vectors import combine, copy_of
@@ -46,7 +46,7 @@ class Iht(benchkit.Solver):
     Analysis and Applications 14, 2008.
     """
 
-    keep: Keep = 0.05
+    keep: Annotated[float, benchkit.Range(0, open_low=True, tune=(0.01, 0.4))] = 0.05
     lowpass_weight: LowpassWeight = 0.0
     weights: Weighting = "gain"
     step: Step = None

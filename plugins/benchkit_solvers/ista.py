@@ -152,8 +152,8 @@ class Fista(Ista):
 
 
 def _automatic_lam(problem: benchkit.Problem, frame: benchkit.Frame) -> float:
-    """Return a weight that suits photographs: see docs/solvers.md."""
+    """Return a weight that suits photographs, by a rule fitted on the `tuning` images."""
     probe = np.random.default_rng(0).standard_normal(problem.shape, frame.dtype)
     gain = norm(problem.operator.forward(probe)) / norm(probe)
-    floor = 0.02 * gain / problem.operator.norm
-    return parseval_gain(frame) * gain * max(4 * problem.noise_std**1.5, floor * gain)
+    without_noise = 0.03 * (gain / problem.operator.norm) ** 2
+    return parseval_gain(frame) * gain * max(4 * problem.noise_std**1.5, without_noise)

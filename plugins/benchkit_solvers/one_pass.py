@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 import benchkit
-from benchkit_solvers.budget import Budget, Keep, check_keep
+from benchkit_solvers.budget import Budget, check_keep
 from benchkit_solvers.weights import BandValues, LowpassWeight, Weighting, noise_levels
 
 
@@ -66,7 +66,7 @@ class Nla(benchkit.Solver):
         Rank each modulus over its band's noise gain, or as it is.
     """
 
-    keep: Keep = 0.05
+    keep: Annotated[float, benchkit.Range(0, open_low=True)] = 0.05
     lowpass_weight: LowpassWeight = 0.0
     weights: Weighting = "gain"
 

@@ -66,7 +66,7 @@ class Pds(benchkit.Solver):
     lowpass_weight: LowpassWeight = 0.0
     weights: Weighting = "gain"
     l1: Annotated[float, benchkit.Range(0)] = 1.0
-    radius: Annotated[float, benchkit.Range(0, tune=(0.5, 1.2))] = 1.0
+    radius: Annotated[float, benchkit.Range(0, tune=(0.85, 1.05))] = 1.0
     noise: Literal["expected", "drawn"] = "expected"
     tv_block: Annotated[int, benchkit.Range(1)] | None = None
     primal_step: Step = None
@@ -83,6 +83,7 @@ class Pds(benchkit.Solver):
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
         splitting = self._split(problem, frame)
+        steps: FixedSteps | AdaptiveSteps
         if self._is_plain:
             steps = FixedSteps(splitting.terms, self.primal_step, self.dual_step)
         else:

@@ -60,12 +60,16 @@ class Settled:
         self._due = stretch_end(iteration)
         image = image() if callable(image) else image
         before, self._covered = self._covered, journey(self._problem, image)
+        if not math.isfinite(self._covered):
+            raise FloatingPointError(
+                "the iteration diverged: a step is too long, or an adjoint wrong"
+            )
         if iteration > 1:
             allowed = self._tol * self._covered
             if iteration >= _LATE and abs(self._covered - before) <= allowed / _CIRCLING:
                 allowed *= _CIRCLING
             move = distance(image, self._earlier, self._problem.image_shape)
-            if not move > allowed + self._rounding:  # A NaN stops it too.
+            if move <= allowed + self._rounding:
                 return True
         np.copyto(self._earlier, image)
         return False

@@ -74,3 +74,9 @@ def test_iht_recovers_a_sparse_image_from_noiselets(transform):
     observation = benchkit.degrade(sparse, "noiselet:rate=0.7")
     found = benchkit.solve(observation, transform, "iht:keep=70:tol=1e-8")
     assert np.allclose(found.image, sparse, 0, 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["ista", "iht:keep=8"])
+def test_divergence_is_an_error_and_not_convergence(small, transforms, solver):
+    with np.errstate(all="ignore"), pytest.raises(FloatingPointError, match="diverged"):
+        small("noise").solve(transforms["loose"], f"{solver}:step=50")
