@@ -13,6 +13,7 @@ from benchkit.frames.bound import Frame
 _WAVES = 24
 _SMALLEST_SIDE, _LARGEST_SIDE = 64, 512
 _MOST_SHAPES = 2100
+_FEW_BANDS = 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -66,8 +67,12 @@ def _atoms_of(frame: Frame) -> Atoms:
     inner = centrality[positions] > 1e-3
     firsts = np.minimum.reduceat(order, starts)
     natural = np.lexsort((firsts[inner], _stated_labels(frame)[positions[inner]]))
-    kept = natural[_scattered(natural.size, _MOST_SHAPES)]
-    return Atoms(frame, positions[inner][kept], counts[inner][kept], kept.size < natural.size)
+    positions, counts = positions[inner][natural], counts[inner][natural]
+    if positions.size <= _MOST_SHAPES:
+        return Atoms(frame, positions, counts, is_sample=False)
+    drawn = np.searchsorted(np.cumsum(counts), _scattered(counts.sum(), _MOST_SHAPES), "right")
+    kept, times = np.unique(drawn, return_counts=True)
+    return Atoms(frame, positions[kept], times, is_sample=True)
 
 
 def _stated_labels(frame: Frame) -> np.ndarray:
@@ -88,6 +93,8 @@ def _shapes(frame: Frame) -> np.ndarray:
     values, labels = signature.ravel(), _stated_labels(frame)
     order = np.lexsort((values, labels))
     is_new = (np.abs(np.diff(values[order])) > 1e-7 * values.max()) | (np.diff(labels[order]) != 0)
+    if labels.max() < _FEW_BANDS:  # Atoms too narrow in frequency to meet any wave all differ.
+        is_new |= values[order[1:]] < 1e-9 * values.max()
     shapes = np.zeros(values.size, int)
     shapes[order[1:]] = np.cumsum(is_new)
     return shapes

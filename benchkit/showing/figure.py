@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -106,7 +107,7 @@ def _inner_panels(found: Atoms) -> dict[str, np.ndarray]:
     low, high = min(map(len, crops)), max(map(len, crops))
     sizes = f"{high}x{high} pixels" if low == high else f"{low} to {high} pixels wide"
     title = f"{'Atoms' if is_whole else 'A sample of the atoms'} ({sizes})"
-    parts = {title: np.real}
+    parts: dict[str, Callable[[np.ndarray], np.ndarray]] = {title: np.real}
     if np.iscomplexobj(atoms[0]):
         parts = {f"{title}: real parts": np.real, "Imaginary parts": np.imag}
     panels = {

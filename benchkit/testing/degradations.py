@@ -12,7 +12,7 @@ from benchkit.contracts import Degradation
 from benchkit.operators import checked_input
 from benchkit.registry import Registry
 from benchkit.specs import Component
-from benchkit.testing.checklist import Checklist, within
+from benchkit.testing.checklist import Checklist, Note, within
 from benchkit.testing.common import CORE, check_core, check_single_precision
 from benchkit.testing.probes import Fault, tolerance_for
 from benchkit.testing.subjects import DEGRADED_SHAPE, DegradationSubject
@@ -72,7 +72,7 @@ class DegradationChecks:
 
         return within(f"on {shape[0]}x{shape[1]}", probe, "; a degradation gets no padding")
 
-    def _single_precision(self) -> Any:
+    def _single_precision(self) -> float | Note:
         return check_single_precision(self.subject, _subject(self.degradation, dtype=np.float32))
 
 

@@ -105,6 +105,10 @@ def _probe_lowpass(frame: Frame) -> None:
     except (ValueError, IndexError, TypeError) as error:
         shape = frame.coefficient_shape
         raise Fault(f"lowpass is no index or mask of coefficients of {shape}: {error}") from None
-    if frame.bands.lowpass.any() and (leakage := dc_leakage(frame)) > 0.8:
-        cause = f"the stated lowpass misses {leakage:.0%} of a constant image's energy"
+    bands = frame.bands
+    inside = np.broadcast_to(bands.lowpass[bands.labels], frame.coefficient_shape)
+    response = np.abs(frame.forward(np.ones(frame.shape))) / (bands.gains[bands.labels] + 1e-9)
+    # Not by energy: most of it may leak, as from several levels of a leaking frame.
+    if inside.any() and response[inside].max() < 0.5 * response.max():
+        cause = f"the stated lowpass misses {dc_leakage(frame):.0%} of a constant image's energy"
         raise Fault(f"{cause}; it points at the wrong coefficients")

@@ -50,7 +50,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_timings_are_printed_saved_and_comparable(cli, folder):
+def test_timings_are_printed_saved_and_comparable(cli, folder, tmp_path_factory):
     sizes = ("--size", "24", "16x40", "--size", "24")
     options = ("--plugin", "mine.py", "--seconds", "0.02", "--json", "t.json", "--out", "out")
     outcome = cli("time", "-t", "slow", "wrong", "-t", "large", *sizes, *options)
@@ -78,7 +78,9 @@ def test_timings_are_printed_saved_and_comparable(cli, folder):
     assert not {".benchmarks", ".pytest_cache"} & {path.name for path in folder.iterdir()}
 
     command = [sys.executable, "-m", "pytest_benchmark", "compare", folder / "t.json"]
-    compared = subprocess.run(command, cwd="out", capture_output=True, text=True, check=True)
+    compared = subprocess.run(
+        command, cwd=tmp_path_factory.mktemp("bare"), capture_output=True, text=True, check=True
+    )
     assert "slow/none-24x24-forward" in compared.stdout
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.linalg
 from PIL import Image
 
 import benchkit
@@ -71,14 +72,17 @@ def test_a_strangers_transform_is_measured_and_drawn(cli, stranger, tmp_path):
 def test_a_global_transform_is_sampled():
     class Global(benchkit.Transform):
         def forward(self, image):
-            return scipy.fft.dctn(image, norm="ortho")
+            return scipy.fft.fft2(image, norm="ortho")
 
         def adjoint(self, coefficients):
-            return scipy.fft.idctn(coefficients, norm="ortho")
+            return scipy.fft.ifft2(coefficients, norm="ortho")
 
     atoms = distinct_atoms(Global(), None)
     assert atoms.is_sample
-    assert 120 < atoms.spread(128).size <= 128
+    waves = scipy.fft.fft(np.eye(atoms.frame.shape[0]), norm="ortho")
+    correlation = scipy.linalg.toeplitz(0.95 ** np.arange(len(waves)))
+    exact = -20 * np.mean(np.log10(np.diag(waves @ correlation @ waves.conj().T).real))
+    assert coding_gain(atoms).separable == pytest.approx(exact, abs=0.1)
 
 
 def test_a_directional_frames_atoms_lean_both_ways():
@@ -97,7 +101,7 @@ def test_the_border_atoms_that_are_drawn_show_termination(boundary, wraps):
     frame = benchkit.frame("nsolt:levels=1", (32, 32), boundary)
     atoms = np.array([atom_at(frame, at) for at in atoms_touching(frame, (0, 0), 10)])
     assert len(atoms) == 7
-    assert np.abs(atoms[:, 16:]).any() == wraps
+    assert (np.abs(atoms[:, 16:]).max() > 1e-15) == wraps
 
 
 def test_a_picture_with_a_boundary_has_a_border_panel(cli, tmp_path):

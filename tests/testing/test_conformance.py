@@ -97,6 +97,10 @@ def test_dc_leakage_is_measured_but_is_no_failure():
     assert "50.0%" in leakage.detail
 
 
+def test_a_lowpass_is_right_even_where_most_of_a_constant_leaks(benchkit_check):
+    benchkit_check("dadcf:block=4:levels=3")
+
+
 def bundled():
     registry = Registry()
     for kind in ("transform", "boundary", "degradation", "solver"):
