@@ -34,20 +34,30 @@ def _store_rows(work: Any, at: int, stride: int, sums: Any) -> None:
 
 
 @_inlined
-def _fetch_lines(cursor: int, end: int) -> int:
-    if cursor < end:
-        for line in range(8):
-            prefetch(cursor + line * VECTOR_BYTES)
-    return cursor + 8 * VECTOR_BYTES
+def _fetch_row(ahead: Any) -> Any:
+    """Prefetch one of the rows that `ahead` lists, and return the others."""
+    start, length, stride, rows = ahead
+    if rows > 0:
+        for line in range(0, length, VECTOR_BYTES):
+            prefetch(start + line)
+    return start + stride, length, stride, rows - 1
+
+
+@_inlined
+def _tile_rows(array: Any, side: Any, strip: int, first: int, blocks: int, tile: int) -> Any:
+    """List a tile's rows in memory: the first address, their bytes, stride and number."""
+    length, planes, rows, columns, _ = side
+    start, block = address(array, strip * length + first * columns), columns * array.itemsize
+    return start, tile * block, blocks * block, planes * rows
 
 
 @_called
-def _multiply(work: Any, places: Any, sizes: Any, cursor: int, end: int) -> int:
+def _multiply(work: Any, places: Any, sizes: Any, ahead: Any) -> Any:
     """Multiply two packed matrices within `work`, eight rows and two vectors at a time.
 
     It overruns the last row and each row's end. Columns run backwards, so that what spills into
-    the next row is overwritten. Meanwhile it prefetches as much memory as it writes, from the
-    address `cursor` up to `end`, and returns how far it got.
+    the next row is overwritten. Meanwhile it prefetches rows of the next tile, and returns those
+    still to come.
     """
     (left, right, out), (rows, inner, columns) = places, sizes
     step, nothing = lanes(work), zero(work)
@@ -61,7 +71,7 @@ def _multiply(work: Any, places: Any, sizes: Any, cursor: int, end: int) -> int:
                 vector = load(work, right + term * columns + column)
                 sums = _accumulate(sums, work, factors + term, inner, vector)
             _store_rows(work, out + row * columns + column, columns, sums)
-            cursor = _fetch_lines(cursor, end)
+            ahead = _fetch_row(ahead)
         while column:
             column -= 2 * step
             sums, others = zeros, zeros
@@ -71,8 +81,8 @@ def _multiply(work: Any, places: Any, sizes: Any, cursor: int, end: int) -> int:
                 others = _accumulate(others, work, factors + term, inner, load(work, at + step))
             _store_rows(work, out + row * columns + column + step, columns, others)
             _store_rows(work, out + row * columns + column, columns, sums)
-            cursor = _fetch_lines(_fetch_lines(cursor, end), end)
-    return cursor
+            ahead = _fetch_row(_fetch_row(ahead))
+    return ahead
 
 
 @_called
@@ -124,15 +134,12 @@ def transform_strips(
     in_row, out_row = blocks * in_columns, blocks * out_columns
     in_tile, out_tile = tile * in_columns, tile * out_columns
     for strip in range(start, stop):
-        to_read, read_end = (
-            address(source, (strip + 1) * in_strip),
-            address(source, (strip + 2) * in_strip),
-        )
-        to_write, write_end = (
-            address(target, (strip + 1) * out_strip),
-            address(target, (strip + 2) * out_strip),
-        )
         for first in range(0, blocks, tile):
+            next_strip, next_first = (
+                (strip, first + tile) if first + tile < blocks else (strip + 1, 0)
+            )
+            to_read = _tile_rows(source, sides[0], next_strip, next_first, blocks, tile)
+            to_write = _tile_rows(target, sides[1], next_strip, next_first, blocks, tile)
             count = min(tile, blocks - first)
             width = count * in_columns
             reading = (strip * in_strip + first * in_columns, in_row, in_rows * in_row, in_planes)
@@ -142,10 +149,10 @@ def transform_strips(
                     packing = (packed, width, in_rows, width)
                     _blend(source, reading, work, packing, work, (weights, in_tile))
                 places = (down + term * out_rows * in_rows, packed, halfway)
-                to_read = _multiply(work, places, (out_rows, in_rows, width), to_read, read_end)
+                to_read = _multiply(work, places, (out_rows, in_rows, width), to_read)
                 places = (halfway, across + term * in_columns * out_columns, results + term * room)
                 sizes = (out_rows * count, in_columns, out_columns)
-                to_write = _multiply(work, places, sizes, to_write, write_end)
+                to_write = _multiply(work, places, sizes, to_write)
             width = count * out_columns
             for plane in range(out_planes):
                 weights = out_weights + plane * terms * out_rows * out_tile

@@ -1,8 +1,8 @@
 """Asking for memory ahead of its use.
 
 A block kernel walks many rows at once, which defeats the processor's own prefetcher. So while it
-computes one strip, it asks for the next in the order of memory. A prefetch changes no result, and
-is harmless beyond the end of an array.
+computes one strip or tile, it asks for the next. A prefetch changes no result, and is harmless
+beyond the end of an array.
 """
 
 from typing import Any

@@ -12,7 +12,7 @@ from benchkit.frames.block_bank import Bank
 from benchkit.frames.block_buffers import LINE_BYTES, PerThread, read_only
 
 _TILE_BYTES = 8192
-_LEAST_TILE_ROW_BYTES = 256
+_LEAST_TILE_ROW_BYTES = 512
 
 
 @dataclass(frozen=True)
