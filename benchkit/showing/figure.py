@@ -51,7 +51,8 @@ def _layout(count: int, block: int | None) -> _Layout:
     for square in (block, 8, 16):
         if square and 4 <= square <= 16 and count - square**2 in (0, square**2, square**2 + 1):
             return _Layout(-(-count // square), square)
-    return _Layout(min(count, max(8, math.ceil((2 * count) ** 0.5))))
+    rows = math.ceil(count / max(10, (2 * count) ** 0.5))
+    return _Layout(math.ceil(count / rows))
 
 
 def _paint(values: np.ndarray, peak: float, side: int, is_signed: bool = True) -> np.ndarray:
@@ -72,7 +73,7 @@ def _visible(atom: np.ndarray) -> tuple[slice, ...]:
     """Return a short atom's support, or the part of a long one that is more than faint tails."""
     whole, core = support(atom, 0.01), support(atom, 0.2)
     extent = max(span.stop - span.start for span in core)
-    if max(span.stop - span.start for span in whole) <= max(_WHOLE_UP_TO, 2 * extent):
+    if max(span.stop - span.start for span in whole) <= max(_WHOLE_UP_TO, 5 * extent):
         return whole
     reach = max(extent, _WHOLE_UP_TO // 4)
     middles = ((span.start + span.stop) // 2 for span in core)

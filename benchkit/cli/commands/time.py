@@ -24,7 +24,7 @@ _HEADER = (
 
 
 def command(
-    more: Annotated[list[str] | None, typer.Argument(metavar="MORE", hidden=True)] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="VALUE", hidden=True)] = None,
     transform: Annotated[
         list[str] | None,
         typer.Option("--transform", "-t", metavar="SPEC...", help="By default every transform."),
