@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
-from benchkit_solvers.vectors import distance, norm
+from benchkit_solvers.vectors import distance, norm, read_only
 
 Tolerance = Annotated[float, benchkit.Range(0)] | None
 Cap = Annotated[int, benchkit.Range(1)]
@@ -18,6 +18,7 @@ CAP = 2000
 _TOLERANCE = 0.01
 _SHORTEST_STRETCH = 4
 _NOISE_DISCOUNT = 0.6
+_SKETCH_PIXELS, _LEAST_SKETCH_ROWS = 1 << 16, 64
 _LATE, _CIRCLING = 60, 5
 _ROUNDING = 8  # Units in the last place of white by which a settled pixel may still wander.
 
@@ -37,6 +38,29 @@ def journey(problem: benchkit.Problem, image: np.ndarray) -> float:
     return covered - _NOISE_DISCOUNT * min(noise, covered)
 
 
+class Sketch:
+    """Measures how far an image has moved, without the memory for a copy of it.
+
+    A large image's rows are summed in groups, with random signs. That keeps distances to within a
+    few per cent and, unlike a sample of the pixels, cannot overlook a scratch.
+    """
+
+    def __init__(self, shape: tuple[int, int], dtype: np.dtype) -> None:
+        height, width = shape
+        rows = min(height, max(_LEAST_SKETCH_ROWS, _SKETCH_PIXELS // width))
+        self._signs = np.random.default_rng(0).choice(np.array([-1, 1], dtype), height)
+        self._now, self._before = np.zeros((2, rows, width), dtype)
+
+    def move(self, image: np.ndarray) -> float:
+        """Return the distance from the image last given, within the upper left `shape`."""
+        from benchkit_solvers.vector_kernels import fold_rows
+
+        self._now, self._before = self._before, self._now
+        arguments = read_only(image), self._signs, self._now
+        benchkit.spread(fold_rows, len(self._now), image.size, *arguments)
+        return distance(self._now, self._before)
+
+
 class Settled:
     """Stops once the latest fifth of the passes moved the image by little of its whole `journey`.
 
@@ -48,8 +72,8 @@ class Settled:
 
     def __init__(self, problem: benchkit.Problem, tol: float | None) -> None:
         self._problem, self._tol = problem, _TOLERANCE if tol is None else tol
-        self._earlier, self._covered = np.empty_like(problem.start), 0.0
-        precision = float(np.finfo(self._earlier.dtype).eps)
+        self._sketch, self._covered = Sketch(problem.image_shape, problem.observed.dtype), 0.0
+        precision = float(np.finfo(problem.observed.dtype).eps)
         self._rounding = _ROUNDING * precision * math.sqrt(math.prod(problem.image_shape))
         self._due = 1
 
@@ -64,15 +88,10 @@ class Settled:
             raise FloatingPointError(
                 "the iteration diverged: a step is too long, or an adjoint wrong"
             )
-        if iteration > 1:
-            allowed = self._tol * self._covered
-            if iteration >= _LATE and abs(self._covered - before) <= allowed / _CIRCLING:
-                allowed *= _CIRCLING
-            move = distance(image, self._earlier, self._problem.image_shape)
-            if move <= allowed + self._rounding:
-                return True
-        np.copyto(self._earlier, image)
-        return False
+        allowed = self._tol * self._covered
+        if iteration >= _LATE and abs(self._covered - before) <= allowed / _CIRCLING:
+            allowed *= _CIRCLING
+        return self._sketch.move(image) <= allowed + self._rounding and iteration > 1
 
 
 class Change:

@@ -34,3 +34,16 @@ def squared_differences(
             difference = first[i] - factor * second[i]
             total += difference * difference
         sums[row] = total
+
+
+@benchkit.kernel
+def fold_rows(start: int, stop: int, image: np.ndarray, signs: np.ndarray, out: np.ndarray) -> None:
+    """Store in row k of `out` the signed sum of the image's rows k, k + len(out), and so on."""
+    for group in range(start, stop):
+        sums = out[group]
+        for i in range(len(sums)):
+            sums[i] = 0
+        for row in range(group, len(signs), len(out)):
+            pixels, sign = image[row], signs[row]
+            for i in range(len(sums)):
+                sums[i] += sign * pixels[i]

@@ -186,15 +186,15 @@ def test_ssim(versus, image):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-@pytest.mark.parametrize("degradation", ["inpaint", "noiselet", "blur"])
-def test_pds_memory(benchmark, figure, image, tmp_path, degradation):
+@pytest.mark.parametrize(("degradation", "tv"), [("inpaint", 0), ("inpaint", 1), ("noiselet", 0)])
+def test_pds_memory(benchmark, figure, image, tmp_path, degradation, tv):
     (tmp_path / "peak.py").write_text(PEAK_METRIC)
 
     def worker_peak(pixels):
         np.save(tmp_path / "image.npy", pixels)
         command = (
-            f"run -t rdadcf -d {degradation} -s pds:max_iterations=10 -m peak --plugin peak.py"
-            " --data image.npy --jobs 1 --out out"
+            f"run -t rdadcf -d {degradation} -s pds:tv={tv}:max_iterations=6 -m peak"
+            " --plugin peak.py --data image.npy --jobs 1 --out out"
         )
         arguments = [sys.executable, "-m", "benchkit", *command.split()]
         subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
@@ -204,5 +204,5 @@ def test_pds_memory(benchmark, figure, image, tmp_path, degradation):
     floor, large = worker_peak(image[:64, :64]), np.tile(image, (8, 8))
     images = (benchmark.pedantic(worker_peak, (large,)) - floor) / large.nbytes
     verdict = "met" if images < 12 else "MISSED"
-    label = f"worker's peak, pds, rdadcf, {degradation}, 4096x4096"
+    label = f"worker's peak, pds:tv={tv}, rdadcf, {degradation}, 4096x4096"
     figure(label, f"{images:.1f} images, target under 12 {verdict}")

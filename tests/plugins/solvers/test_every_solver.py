@@ -8,6 +8,7 @@ import benchkit
 from benchkit import threads
 from benchkit.problem import Problem, run_solver
 from benchkit.registry import Registry
+from benchkit_solvers.stopping import Sketch
 from benchkit_solvers.weights import BandValues
 
 ITERATIVE = ["pds:tv=0.5", "ista", "fista", "iht:keep=0.25"]
@@ -102,3 +103,13 @@ def test_band_values_reach_their_coefficients(transform):
     values, out = np.arange(frame.bands.gains.size) + 0.5, np.empty(frame.coefficient_shape)
     BandValues(frame, values).run(spread_values, out)
     assert np.array_equal(out, np.broadcast_to(values[frame.bands.labels], out.shape))
+
+
+@pytest.mark.parametrize("moved", [np.s_[:], np.s_[700], np.s_[:, 30], np.s_[999, 799]], ids=str)
+def test_the_sketch_of_a_large_image_sees_any_move_but_not_the_margin(moved):
+    canvas, sketch = np.random.default_rng(0).random((1024, 832)), Sketch((1000, 800), float)
+    sketch.move(canvas)
+    canvas[1000:] = canvas[:, 800:] = 5
+    canvas[:1000, :800][moved] += 0.1
+    expected = 0.1 * np.size(canvas[:1000, :800][moved]) ** 0.5
+    assert sketch.move(canvas) == pytest.approx(expected, rel=0.2)
