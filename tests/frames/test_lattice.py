@@ -199,7 +199,7 @@ def test_gradients_match_finite_differences(name):
 
 
 def test_an_odd_order_refuses_termination():
-    with pytest.raises(benchkit.Unsupported, match="takes periodic"):
+    with pytest.raises(benchkit.Unsupported, match="odd order"):
         benchkit.frame(random_lattice(*SHAPES["odd Type I"]), (8, 8), "terminate")
 
 
