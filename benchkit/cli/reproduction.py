@@ -40,7 +40,7 @@ def as_markdown(reproduction: Reproduction, suite: str) -> str:
     blocks = [f"# {markdown_text(reproduction.title)}", f"Made by `benchkit reproduce {suite}`."]
     if reproduction.claims:
         claims = (
-            f"- **{_verdict(claim)}.** {markdown_text(claim.statement)} {markdown_text(claim.evidence)}"
+            f"- **{_verdict(claim)}.** " + markdown_text(f"{claim.statement} {claim.evidence}")
             for claim in reproduction.claims
         )
         blocks += ["## The paper's claims", "\n".join(claims)]

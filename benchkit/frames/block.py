@@ -10,8 +10,8 @@ import numpy as np
 from benchkit.contracts import Transform
 from benchkit.errors import InputError
 from benchkit.frames.block_bank import Bank, checked_bank
-from benchkit.frames.block_buffers import release_spares, result_array
 from benchkit.frames.block_cascade import Cascade
+from benchkit.frames.buffers import release_spares, result_array
 from benchkit.operators import check_output, checked_input
 
 if TYPE_CHECKING:

@@ -5,8 +5,17 @@ from typing import Any
 from numba.extending import register_jitable
 
 from benchkit.compiling import kernel
-from benchkit.frames.block_prefetch import address, prefetch
-from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, splat, store, zero
+from benchkit.frames.simd import (
+    VECTOR_BYTES,
+    address,
+    fma,
+    lanes,
+    load,
+    prefetch,
+    splat,
+    store,
+    zero,
+)
 
 _inlined = register_jitable(forceinline=True, _nrt=False)
 _called = register_jitable(_nrt=False)

@@ -9,8 +9,18 @@ from typing import Any
 from numba.extending import register_jitable
 
 from benchkit.compiling import kernel
-from benchkit.frames.block_prefetch import address, prefetch
-from benchkit.frames.simd import VECTOR_BYTES, fma, lanes, load, shuffler, splat, store, zero
+from benchkit.frames.simd import (
+    VECTOR_BYTES,
+    address,
+    fma,
+    lanes,
+    load,
+    prefetch,
+    shuffler,
+    splat,
+    store,
+    zero,
+)
 
 # Where the parts of `work` start, in vectors. The first two have eight for each tree.
 ACROSS, DOWN, HALFWAY, WEIGHTS, EIGHTH, LEVELS, END = 0, 16, 32, 48, 80, 81, 82

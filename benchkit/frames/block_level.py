@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchkit.frames.block_bank import Bank
-from benchkit.frames.block_buffers import PerThread, read_only
 from benchkit.frames.block_stage import Stage, make_stage
+from benchkit.frames.buffers import PerThread, read_only
 from benchkit.operators import template
 from benchkit.threads import spread
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchkit.frames.block_bank import Bank
-from benchkit.frames.block_buffers import LINE_BYTES, PerThread, read_only
+from benchkit.frames.buffers import LINE_BYTES, PerThread, read_only
 
 _TILE_BYTES = 8192
 _LEAST_TILE_ROW_BYTES = 512

@@ -12,7 +12,7 @@ import numpy as np
 from benchkit.contracts import Boundary, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.bands import Bands, count_reals_per_coefficient, find_bands
-from benchkit.frames.block_buffers import aligned_empty, result_array
+from benchkit.frames.buffers import aligned_empty, result_array
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.frames.padding import Padding
 from benchkit.operators import (

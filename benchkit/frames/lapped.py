@@ -8,7 +8,7 @@ import numpy as np
 
 from benchkit.contracts import Extension, Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.block_buffers import result_array
+from benchkit.frames.buffers import result_array
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.operators import Operator, check_output, checked_input, template
 

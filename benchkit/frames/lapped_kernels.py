@@ -14,8 +14,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from benchkit.compiling import kernel
-from benchkit.frames.block_prefetch import address, prefetch
-from benchkit.frames.simd import VECTOR_BYTES, Vector, fma, lanes, load, splat, store, zero
+from benchkit.frames.simd import (
+    VECTOR_BYTES,
+    Vector,
+    address,
+    fma,
+    lanes,
+    load,
+    prefetch,
+    splat,
+    store,
+    zero,
+)
 
 Array = np.ndarray
 

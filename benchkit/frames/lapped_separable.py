@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from benchkit.frames import lapped_kernels
-from benchkit.frames.block_buffers import PerThread, read_only
+from benchkit.frames.buffers import PerThread, read_only
 from benchkit.frames.simd import VECTOR_BYTES
 from benchkit.threads import spread
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.block_buffers import aligned_empty, result_array
+from benchkit.frames.buffers import aligned_empty, result_array
 from benchkit.frames.lattice_bank import Bank, Pair, Rotation, lattice_steps
 
 _ODD_ORDER = "a lattice of odd order has a half stage, which cannot be terminated"

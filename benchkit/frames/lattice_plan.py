@@ -10,7 +10,7 @@ import numpy as np
 
 from benchkit.errors import Unsupported
 from benchkit.frames import lattice_passes as passes
-from benchkit.frames.block_buffers import PerThread, read_only
+from benchkit.frames.buffers import PerThread, read_only
 from benchkit.frames.lattice_bank import COLUMNS, ROWS, Bank, Pair, Rotation
 from benchkit.frames.lattice_kernels import sweep_kernel
 from benchkit.frames.simd import VECTOR_BYTES

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 VECTOR_BYTES = 64
+_READ, _SECOND_LEVEL, _DATA = 0, 2, 1
 
 
 class Vector(types.Type):
@@ -116,6 +117,36 @@ def fma(typing: Any, left: Any, right: Any, addend: Any) -> Any:
         )
 
     return left(left, left, left), emit
+
+
+@intrinsic
+def address(typing: Any, array: Any, index: Any) -> Any:
+    """Return the address of the element at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.ptrtoint(builder.gep(data, [arguments[1]]), cgutils.intp_t)
+
+    return types.intp(array, types.intp), emit
+
+
+@intrinsic
+def prefetch(typing: Any, location: Any) -> Any:
+    """Start loading the cache line at an address, which may lie beyond any array.
+
+    A kernel that walks many rows at once defeats the processor's own prefetcher.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [builder.inttoptr(arguments[0], cgutils.voidptr_t)]
+        values += map(cgutils.int32_t, (_READ, _SECOND_LEVEL, _DATA))
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values
+        )
+        return context.get_dummy_value()
+
+    return types.none(types.intp), emit
 
 
 def shuffler(pattern: Callable[[int, int], int]) -> Any:

@@ -1,4 +1,4 @@
-"""Arrays for the block kernels: aligned, private to a thread, or recycled."""
+"""Arrays for kernels: aligned, private to a thread, or recycled."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchkit.frames.block_buffers import release_spares, result_array
+from benchkit.frames.buffers import release_spares, result_array
 
 SHAPE, DTYPE = (200, 300), np.dtype(float)
 
