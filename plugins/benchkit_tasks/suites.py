@@ -49,7 +49,7 @@ def sense() -> benchkit.Suite:
 
 def deblur() -> benchkit.Suite:
     """Rank every transform at undoing a noisy Gaussian blur, with a tuned noise ball."""
-    return _leaderboard("blur:width=1.5:sigma=5", "pds:radius=tune")
+    return _leaderboard("blur:width=1.5:sigma=5", "pds:radius=0.91..1.03")
 
 
 def approximate() -> benchkit.Suite:
