@@ -14,6 +14,17 @@ from benchkit.errors import InputError
 
 _plugin_folders: list[str] = []
 _helper_modules: list[str] = []
+_loaded_helpers: dict[Path, dict[str, types.ModuleType]] = {}
+
+
+def own_search_path() -> list[str]:
+    """Return ``sys.path`` without the folders that plugin files added to it."""
+    return [folder for folder in sys.path if folder not in _plugin_folders]
+
+
+def loaded_helpers(path: Path) -> dict[str, types.ModuleType]:
+    """Return the modules and packages beside a plugin file that loading it imported."""
+    return _loaded_helpers.get(path, {})
 
 
 def existing_file(path: str | Path) -> Path:
@@ -61,3 +72,4 @@ def _helpers_beside(path: Path) -> Iterator[None]:
                 path.parent / top / "__init__.py",
             ):
                 _helper_modules.append(name)
+        _loaded_helpers[path] = {name: sys.modules[name] for name in _helper_modules}

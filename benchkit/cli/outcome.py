@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+import signal
+import threading
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import typer
 
 from benchkit.cli.terminal import say, warn
 
@@ -12,6 +18,26 @@ if TYPE_CHECKING:
     from benchkit.runner.api import Finished
 
 _MOST_REASONS = 10
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """End a run in good order on Ctrl-C, or on the SIGTERM of a batch system's time limit."""
+    cause = signal.SIGINT
+
+    def interrupt(*_: object) -> None:
+        nonlocal cause
+        cause = signal.SIGTERM
+        raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, interrupt))
+        try:
+            yield
+        except KeyboardInterrupt:
+            warn("interrupted: finished cells are kept, and the same command resumes")
+            raise typer.Exit(128 + cause) from None
 
 
 def print_outcome(finished: Finished, out: Path) -> int:

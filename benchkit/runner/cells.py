@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchkit.registry import Registry
 from benchkit.runner.current import AXES
 from benchkit.runner.fingerprint import Fingerprints, digest_of
 from benchkit.runner.images import Image
+from benchkit.runner.source_graph import file_named
 from benchkit.runner.table import COLUMNS, Record
 from benchkit.runner.tasks import Reference
 from benchkit.specs import Component
@@ -38,6 +40,12 @@ class Piece(NamedTuple):
 NO_BOUNDARY = Piece("none", "none", None)
 
 
+def named_files(component: Component) -> dict[str, Path]:
+    """Return the files that arguments name as plain text, for want of a `Path` annotation."""
+    texts = {key: value for key, value in component.arguments.items() if isinstance(value, str)}
+    return {key: file for key, text in texts.items() if (file := file_named(text))}
+
+
 class Keys:
     """Makes pieces, and keys that cover all that decides a cell's scores."""
 
@@ -49,6 +57,9 @@ class Keys:
     def piece(self, component: Component, tuned: dict[str, float] | None = None) -> Piece:
         """Return a component as a piece, with the values that tuning chose or is trying."""
         code = self.fingerprints.registration(self._registry.find(component.kind, component.name))
+        arguments = {**component.arguments, **(tuned or {})}
+        if files := named_files(component):
+            component = component.with_arguments(files)
         actual = component.with_arguments(tuned) if tuned else component
         # A degradation's name seeds its randomness. Other names only label the code.
         is_seeded = component.kind == "degradation"
@@ -56,7 +67,7 @@ class Keys:
         reference = Reference(
             component.kind,
             component.name,
-            dict(actual.arguments),
+            arguments,
             actual.portable,
             code,
             digest_of(component.kind, code, decisive),
@@ -84,11 +95,15 @@ class Setting:
     tuned_at_edge: bool = False
     verdict: tuple[str, str] | None = None
     digest: str = field(init=False)
+    codes: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         metrics = sorted((metric.spec, metric.digest) for metric in self.metrics)
         digest = digest_of(self.framework, self.dtype, *(p.digest for p in self.pieces), metrics)
         object.__setattr__(self, "digest", digest)
+        # With the framework's code, so that no table or merge mixes two versions of that either.
+        codes = (p.reference and digest_of(p.reference.code, self.framework) for p in self.pieces)
+        object.__setattr__(self, "codes", tuple(code or "" for code in codes))
 
 
 class Cell(NamedTuple):
@@ -120,8 +135,8 @@ class Cell(NamedTuple):
             "key": self.key,
             "image_digest": self.image.digest,
             "identity": {
-                axis: [piece.spec, piece.reference.code if piece.reference else ""]
-                for axis, piece in pieces.items()
+                axis: [piece.spec, code]
+                for axis, piece, code in zip(AXES, setting.pieces, setting.codes, strict=True)
             },
         }
 

@@ -55,9 +55,10 @@ def outdated(before: Iterable[Record], after: Sequence[Record]) -> list[Record]:
 def _facts(record: Record) -> list[tuple[tuple[Any, ...], Any]]:
     """List what a record takes to be true, as pairs of a subject and a fact."""
     identity, dataset = record["identity"], record["dataset"]
+    specs = [identity[axis][0] for axis in AXES]  # Two specs can share a key, as aliases do.
     facts: list[tuple[tuple[Any, ...], Any]] = [
         (("pixels", dataset, record["image"]), record["image_digest"]),
-        (("filed by", dataset, record["key"]), record["run"]),  # Or else the image was renamed.
+        (("filed by", dataset, record["key"], *specs), record["run"]),  # Or the image was renamed.
         (("has no boundary", identity["transform"][0]), identity["boundary"][0] == "none"),
     ]
     for axis in AXES:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dis
 import functools
 import hashlib
-import importlib.util
 import sys
 import types
 from collections.abc import Iterator
@@ -16,7 +15,13 @@ import numpy as np
 
 import benchkit
 from benchkit.registry import Registration
-from benchkit.runner.source_graph import DATA_SUFFIXES, SourceGraph, is_stable
+from benchkit.runner.source_graph import (
+    DATA_SUFFIXES,
+    SourceGraph,
+    data_named,
+    imported_files,
+    is_stable,
+)
 
 _PLAIN = (
     type(None),
@@ -31,6 +36,7 @@ _PLAIN = (
     np.generic,
     np.dtype,
 )
+_DATA_ENDINGS = tuple(DATA_SUFFIXES)
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "_abc_impl"),
     *("__annotations__", "__slotnames__", "__dataclass_fields__", "__dataclass_params__"),
@@ -55,28 +61,48 @@ class Fingerprints:
         The imports followed so far.
     files : set of Path
         Every file that went into a digest.
+    sources : dict
+        For each digest of the framework or of a factory, its source files with their digests.
     """
 
     def __init__(self) -> None:
         self.graph = SourceGraph()
         self.files: set[Path] = set()
-        self._file_digest = functools.cache(_file_digest)
+        self.sources: dict[str, dict[str, str]] = {}
+        self._reached: set[Path] = set()
+        self._file_digest = functools.cache(file_digest)
         self._factories: dict[int, str] = {}
 
     def framework(self) -> str:
         """Digest the framework's code that every cell runs."""
-        return self._module(Path(__file__).with_name("evaluate.py"))
+        return self._noted(self._module(Path(__file__).with_name("evaluate.py")))
 
     def registration(self, registration: Registration) -> str:
         """Digest a registered factory."""
         factory = registration.factory
         if id(factory) not in self._factories:
-            self._factories[id(factory)] = digest_of(*self._describe(factory, {}))
+            self._factories[id(factory)] = self._noted(digest_of(*self._describe(factory, {})))
         return self._factories[id(factory)]
+
+    def _noted(self, digest: str) -> str:
+        """File what has been read since the last call under a digest."""
+        reached, self._reached = self._reached, set()
+        self.files |= reached
+        modules = {str(file): self._file_digest(file) for file in reached if file.suffix == ".py"}
+        self.sources.setdefault(digest, {}).update(modules)
+        return digest
+
+    def _data(self, name: str) -> list[str]:
+        """Digest the data files that a name stands for, from here or from beside the script."""
+        script = getattr(sys.modules.get("__main__"), "__file__", None) or ""
+        found = (data_named(name), data_named(name, Path(script).parent))
+        files = {file.resolve() for file in found if file}
+        self._reached |= files
+        return sorted(map(self._file_digest, files))
 
     def _module(self, path: Path) -> str:
         files = self.graph.closure(path)
-        self.files |= files
+        self._reached |= files
         root = path.resolve()
         named = (f"{'' if file == root else file.name}={self._file_digest(file)}" for file in files)
         return digest_of(*sorted(named))
@@ -84,14 +110,19 @@ class Fingerprints:
     def _describe(self, thing: Any, seen: dict[int, Any]) -> Iterator[str]:
         if isinstance(thing, _PLAIN):
             yield repr(thing)
+            if isinstance(thing, str) and thing.endswith(_DATA_ENDINGS):
+                yield from self._data(thing)
         elif id(thing) in seen:
-            yield "..."
+            yield f"...{seen[id(thing)][0]}"
         else:
-            seen[id(thing)] = thing  # Held, so that no temporary reuses the id.
+            seen[id(thing)] = len(seen), thing  # Held, so that no temporary reuses the id.
             for part in self._parts(thing):
                 yield from self._describe(part, seen)
             yield ";"
-            del seen[id(thing)]
+            # Values count the same whether shared or copied. Code is read once, or else
+            # functions that call one another would take exponential time.
+            if not isinstance(thing, types.FunctionType | type):
+                del seen[id(thing)]
 
     def _parts(self, thing: Any) -> list[Any]:
         if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
@@ -103,8 +134,7 @@ class Fingerprints:
         if isinstance(thing, dict | types.MappingProxyType):
             return list(thing.items())
         if isinstance(thing, Path):
-            is_data = thing.suffix in DATA_SUFFIXES and thing.is_file()
-            return [self._file_digest(thing) if is_data else thing.name]
+            return self._data(str(thing)) or [thing.name]
         if isinstance(thing, types.ModuleType):
             return [self._source_of(thing.__name__) or thing.__name__]
         if isinstance(thing, types.CodeType):
@@ -139,16 +169,16 @@ class Fingerprints:
     def _imports_within(self, code: types.CodeType, used: dict[str, Any]) -> list[Any]:
         """List what a script's function imports for itself, or takes from the framework."""
         found: list[Any] = []
+        names = sorted(_names_in(code))
         if any(value is benchkit for value in used.values()):
-            found += [getattr(benchkit, n) for n in sorted(_names_in(code)) if n in dir(benchkit)]
-        for part in _codes(code):
-            steps = dis.get_instructions(part)
-            tops = [
-                s.argval.partition(".")[0] for s in steps if s.opname == "IMPORT_NAME" and s.argval
-            ]
-            for top in (top for top in tops if not is_stable(top)):
-                origin = getattr(importlib.util.find_spec(top), "origin", None)
-                found.append(self._module(Path(origin)) if origin else top)
+            found += [getattr(benchkit, name) for name in names if name in dir(benchkit)]
+        steps = (step for part in _codes(code) for step in dis.get_instructions(part))
+        modules = {step.argval for step in steps if step.opname == "IMPORT_NAME" and step.argval}
+        for value in used.values():
+            if isinstance(value, types.ModuleType) and value is not benchkit:
+                modules.update(_submodules(value, names))
+        for module in sorted(modules):
+            found += map(self._module, imported_files(module, names))
         return found
 
     def _class_parts(self, cls: type) -> list[Any]:
@@ -158,6 +188,15 @@ class Fingerprints:
             return [source, cls.__qualname__]
         members = {name: value for name, value in vars(cls).items() if name not in _BOOKKEEPING}
         return [source, cls.__bases__, sorted(members.items())]
+
+
+def _submodules(package: types.ModuleType, names: list[str]) -> Iterator[str]:
+    """Name the modules that code with these names can reach as ``package.module``."""
+    prefix = f"{package.__name__}."
+    for member in map(vars(package).get, names if not is_stable(package.__name__) else ()):
+        if isinstance(member, types.ModuleType) and member.__name__.startswith(prefix):
+            yield member.__name__
+            yield from _submodules(member, names)
 
 
 def _object_parts(thing: Any) -> list[Any]:
@@ -193,7 +232,8 @@ def _names_in(code: types.CodeType) -> set[str]:
     return {name for part in _codes(code) for name in part.co_names}
 
 
-def _file_digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
+    """Digest a file of code or data."""
     content = path.read_bytes()
     if path.suffix in (".py", ".json"):  # The same checkout on Windows.
         content = content.replace(b"\r\n", b"\n")

@@ -126,7 +126,12 @@ def _images_of(component: Any) -> Mapping[str, Any]:
 def _load(name: str, source: Any, reading: Reading) -> np.ndarray:
     if isinstance(source, str | os.PathLike):
         return load_image(Path(source), **vars(reading))
-    array = source() if callable(source) else source
+    try:
+        array = source() if callable(source) else source
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{name} could not be made: {one_line(error)}") from error
     return image_from_array(
         array, name, value_range=reading.value_range, max_megapixels=reading.max_megapixels
     )

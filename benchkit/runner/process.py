@@ -20,6 +20,7 @@ import numpy as np
 
 from benchkit.runner.clock import PAUSE, RESTART
 from benchkit.runner.provenance import stamped
+from benchkit.runner.source_graph import FRAMEWORK
 from benchkit.runner.tasks import CellTask, Kit, Task
 
 # Starting and compiling do not count against a time limit, but they too must end.
@@ -28,6 +29,11 @@ _POLL_SECONDS = 0.05
 # Sums in a threaded BLAS depend on the thread count, and so would scores on --jobs.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# The worker runs this very copy of benchkit, which need not be the installed one.
+_BOOT = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import benchkit; del sys.path[0];"
+    " from benchkit.runner.worker import serve; serve(sys.argv[2])"
 )
 
 
@@ -89,7 +95,7 @@ class WorkerProcess:
 
     def _start(self) -> None:
         # -P: a numpy.py in the current folder must not stand in for NumPy.
-        command = [sys.executable, "-P", "-m", "benchkit.runner.worker", self._folder]
+        command = [sys.executable, "-P", "-c", _BOOT, str(FRAMEWORK.parent), self._folder]
         with self._lock:
             if self._closed:
                 raise RuntimeError("the worker is closed")

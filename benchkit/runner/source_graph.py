@@ -6,8 +6,11 @@ import ast
 import functools
 import glob
 import importlib.util
+import itertools
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 FRAMEWORK = Path(__file__).resolve().parents[1]
@@ -16,7 +19,9 @@ _STABLE = frozenset(sys.stdlib_module_names) | {"numpy", "scipy", "numba", "llvm
 _DYNAMIC_IMPORTS = {"import_module", "__import__", "spec_from_file_location", "run_path", "exec"}
 _WRITERS = {"write", "write_text", "writelines", "writerow", "savetxt", "touch", "FileHandler"}
 DATA_SUFFIXES = {".npy", ".npz", ".json", ".mat", ".toml", ".yaml", ".yml", ".h5", ".pt", ".so"}
+DATA_SUFFIXES |= {".pth", ".pkl", ".pickle"}
 _MOST_FILES_IN_A_FOLDER = 1000
+_MOST_MODULES_IN_A_SMALL_PACKAGE = 100
 
 
 def is_installed(path: Path) -> bool:
@@ -29,11 +34,25 @@ def is_stable(module: str) -> bool:
     return module.partition(".")[0] in _STABLE
 
 
+def file_named(text: str, folder: Path = Path()) -> Path | None:
+    """Return the file that some text names, if it names one with an extension that is no log."""
+    if os.path.splitext(text)[1] in ("", ".log"):  # noqa: PTH122 (most text is no path)
+        return None
+    path = folder / text
+    return path.absolute() if os.path.isfile(path) else None  # noqa: PTH113 (never raises)
+
+
+def data_named(text: str, folder: Path = Path()) -> Path | None:
+    """Return the file that some text names, if it is in a data format."""
+    return file_named(text, folder) if text[text.rfind(".") :] in DATA_SUFFIXES else None
+
+
 class SourceGraph:
     """Follows imports, ``benchkit.Name`` references and the names of data files.
 
     Imports are followed within the framework, within a plugin's own package and through any
-    code that is not installed. Another installed package counts by its version files.
+    code that is not installed. Another installed package counts by all its modules if it is
+    small, and else by its version files.
     """
 
     def __init__(self) -> None:
@@ -74,13 +93,21 @@ def _read(path: Path) -> tuple[set[Path], set[Path]]:
         if ours or not is_installed(target) or target.parent.name.endswith("-packages"):
             modules.add(target)
         elif FRAMEWORK not in path.parents:
-            root = _package_root(target)
-            leaves |= {*root.glob("__init__.py"), *root.glob("*version.py")}
+            leaves |= {target, *_package_files(_package_root(target))}
     if FRAMEWORK not in path.parents:
         patterns = {glob.escape(name) for name in names} | set(_name_patterns(nodes))
         writes = bool(calls & _WRITERS or ("open" in calls and names & {"a", "w", "ab", "wb"}))
         leaves |= set(_data_files(path.parent, patterns, writes))
+        if not is_installed(path):  # By a full path, or one from the working folder.
+            leaves |= {file.resolve() for file in map(data_named, names) if file}
     return modules - {FRAMEWORK / "__init__.py"}, leaves
+
+
+def _package_files(root: Path) -> list[Path]:
+    modules = list(itertools.islice(root.rglob("*.py"), _MOST_MODULES_IN_A_SMALL_PACKAGE + 1))
+    if len(modules) <= _MOST_MODULES_IN_A_SMALL_PACKAGE:
+        return modules
+    return [*root.glob("__init__.py"), *root.glob("*version.py")]
 
 
 def _walk(tree: ast.AST) -> Iterator[ast.AST]:
@@ -139,14 +166,25 @@ def _exports() -> dict[str, Path | None]:
     }
 
 
-def _locate(parts: list[str], importer: Path, level: int = 0) -> Path | None:
-    if level:
+def imported_files(module: str, members: Iterable[str]) -> Iterator[Path]:
+    """Yield the files that ``from module import members`` could stand for, in a script."""
+    parts = module.split(".")
+    if module == "benchkit":
+        found = [file for member in members for file in _exported(member)]
+    else:
+        found = [_locate(name, None) for name in (parts, *([*parts, m] for m in members))]
+    return filter(None, found)
+
+
+def _locate(parts: list[str], importer: Path | None, level: int = 0) -> Path | None:
+    if importer and level:
         return _module_file(importer.parents[level - 1].joinpath(*parts))
     if parts[0] in _STABLE:
         return None
-    beside = _package_root(importer).parent.joinpath(*parts)
-    if not is_installed(importer) and (sibling := _module_file(beside)):
-        return sibling
+    if importer and not is_installed(importer):
+        beside = _package_root(importer).parent.joinpath(*parts)
+        if sibling := _module_file(beside):
+            return sibling
     try:
         spec = importlib.util.find_spec(parts[0])
     except (ImportError, ValueError):
@@ -158,8 +196,9 @@ def _locate(parts: list[str], importer: Path, level: int = 0) -> Path | None:
 
 
 def _module_file(stem: Path) -> Path | None:
-    candidates = (stem / "__init__.py", stem.with_name(f"{stem.name}.py"))
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+    endings = (f"{os.sep}__init__.py", *EXTENSION_SUFFIXES, ".py")
+    found = next(filter(os.path.isfile, (f"{stem}{ending}" for ending in endings)), None)
+    return Path(found) if found else None
 
 
 def _package_root(path: Path) -> Path:

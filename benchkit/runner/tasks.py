@@ -61,6 +61,8 @@ class Kit:
         Factories defined on the spot, by cloudpickle. They are sent, but never stored.
     search_path : list of str
         Folders for ``sys.path``.
+    sources : dict
+        For the digest of the framework and of each factory, its source files with their digests.
     files : dict or None
         For a worker without our disk: the content of each file, by its path here.
     """
@@ -68,5 +70,7 @@ class Kit:
     plugin_files: list[str]
     adopted: bytes
     search_path: list[str]
+    working_folder: str
     framework: str
+    sources: dict[str, dict[str, str]] = field(repr=False)
     files: dict[str, bytes] | None = field(default=None, repr=False)

@@ -22,6 +22,7 @@ from benchkit.observation import Observation, generator_for, observe
 from benchkit.parameters import missing_requirement
 from benchkit.registry import Registry
 from benchkit.runner.clock import Clock
+from benchkit.runner.edits import Edits
 from benchkit.runner.evaluate import evaluate, warm_up
 from benchkit.runner.fingerprint import Fingerprints
 from benchkit.runner.previews import SMALLEST_SIDE, make_previews
@@ -44,6 +45,7 @@ class Workbench:
         self._frames: dict[tuple[Any, ...], tuple[Frame, set[tuple[str, str]]]] = {}
         self._faults: dict[tuple[Any, ...], str | None] = {}
         self._observed: tuple[Any, Observation] | None = None
+        self._edits = Edits(kit)
 
     def do(self, task: Task, clean: np.ndarray) -> dict[str, Any]:
         """Return a task's outcome."""
@@ -54,9 +56,14 @@ class Workbench:
                     self._registry.names("transform")
                     caught.clear()  # The run has reported broken plugins already.
                     outcome = self._probe(task.reference)
+                    self._edits.check([task.reference])
                     return outcome | {"notices": [str(each.message) for each in caught]}
-                with threads.limit_threads(task.threads):
-                    outcome = self._run(task, clean)
+                try:
+                    with threads.limit_threads(task.threads):
+                        outcome = self._run(task, clean)
+                finally:  # A skipped cell is stored for good too.
+                    parts = (task.transform, task.boundary, task.degradation, task.solver)
+                    self._edits.check(filter(None, (*parts, *task.metrics)))
             except Unsupported as error:
                 outcome = {"status": "skipped", "error": one_line(error)}
             except (Exception, SystemExit, KeyboardInterrupt) as error:
@@ -66,7 +73,10 @@ class Workbench:
     @functools.cached_property
     def _registry(self) -> Registry:
         folders = [str(self._locate(folder)) for folder in self._kit.search_path]
-        sys.path.extend(folder for folder in folders if folder not in sys.path)
+        # In the run's own order, so that a name finds the same module. On a cluster, installed
+        # packages come first: only parts of them are sent.
+        order = [*folders, *sys.path] if self._kit.files is None else [*sys.path, *folders]
+        sys.path[:] = dict.fromkeys(order)
         registry = Registry([self._locate(path) for path in self._kit.plugin_files])
         for (kind, name), factory in pickle.loads(self._kit.adopted).items():
             registry.adopt(kind, _Unpickled(factory), name)
@@ -87,11 +97,14 @@ class Workbench:
         is_remote = self._kit.files is not None and registration.module is not None
         if is_remote and self._fingerprints.registration(registration) != reference.code:
             raise InputError(f"the worker has other code for {name}; install the same there")
-        arguments = {
-            key: self._locate(str(value)) if isinstance(value, Path) else value
-            for key, value in reference.arguments.items()
-        }
+        arguments = {key: self._located(value) for key, value in reference.arguments.items()}
         return Component(kind, name, reference.spec, registration.factory, arguments).build()
+
+    def _located(self, value: Any) -> Any:
+        if isinstance(value, Path):
+            return self._locate(str(value))
+        is_sent = isinstance(value, str) and value in (self._kit.files or ())
+        return str(self._locate(value)) if is_sent else value
 
     def _probe(self, reference: Reference) -> dict[str, Any]:
         self._registry.find(reference.kind, reference.name)
@@ -115,9 +128,11 @@ class Workbench:
         observation = self._observation(task, clean)
         metrics = [self._build(metric) for metric in task.metrics]
         if (pairing := (task.solver.digest, task.degradation.digest)) not in warmed:
+            self._edits.read_new_modules()
             self._clock.restart_limit()
             warm_up(self._build(task.solver), observation, frame)
             warmed.add(pairing)
+            self._edits.read_new_modules()
             self._clock.restart_limit()
         threads.take_peak()
         done = evaluate(

@@ -36,10 +36,12 @@ def _unpack(kit: Kit, root: Path) -> Any:
     for path, content in kit.files.items():
         locate(path).parent.mkdir(parents=True, exist_ok=True)
         locate(path).write_bytes(content)
+    locate(kit.working_folder).mkdir(parents=True, exist_ok=True)
+    os.chdir(locate(kit.working_folder))
     return locate
 
 
-def serve(root: Path) -> None:
+def serve(root: str) -> None:
     """Do tasks until the input ends."""
     _volunteer_to_die()
     # The pipes move aside, so that a plugin can neither print into them nor read from them.
@@ -57,7 +59,7 @@ def serve(root: Path) -> None:
     from benchkit.runner.workbench import Workbench
 
     kit = pickle.load(inbox)
-    workbench = Workbench(kit, Clock(send), _unpack(kit, root))
+    workbench = Workbench(kit, Clock(send), _unpack(kit, Path(root).absolute()))
     clean: Any = None
     while True:
         try:
@@ -69,7 +71,3 @@ def serve(root: Path) -> None:
             clean.flags.writeable = False
         send(RESTART)
         send(workbench.do(task, clean))
-
-
-if __name__ == "__main__":
-    serve(Path(sys.argv[1]))

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from benchkit.cli.options import Jobs, PluginFiles, Scheduler, Timeout
-from benchkit.cli.outcome import print_outcome
+from benchkit.cli.outcome import print_outcome, resumable
 from benchkit.cli.terminal import say, warn
-from benchkit.errors import InputError
+from benchkit.errors import InputError, one_line
 
 
 def command(
@@ -37,14 +37,21 @@ def command(
     if found.review is None:
         raise InputError(f"suite '{suite}' reproduces no paper; use 'benchkit run {suite}'")
     out = out or Path("out", "".join(c if c.isalnum() else "-" for c in suite))
-    finished = execute(found, Suite(), Execution(plugins or (), out, jobs, timeout, scheduler))
+    with resumable():
+        finished = execute(found, Suite(), Execution(plugins or (), out, jobs, timeout, scheduler))
     unfinished = [record for record in finished.records if record["status"] != "ok"]
     if unfinished:
         print_outcome(finished, out)
         warn(f"no claim is judged without every cell; the first missing: {unfinished[0]['error']}")
         raise typer.Exit(1)
-    reproduction = found.review(to_dataframe(finished.records))
-    write_atomically(out / "reproduction.md", as_markdown(reproduction, suite).encode())
+    try:
+        reproduction = found.review(to_dataframe(finished.records))
+        page = as_markdown(reproduction, suite)
+    except Exception as error:
+        print_outcome(finished, out)
+        warn(f"error: the review of suite '{suite}' failed: {one_line(error)}")
+        raise typer.Exit(1) from None
+    write_atomically(out / "reproduction.md", page.encode())
     print_reproduction(reproduction)
     say()
     print_outcome(finished, out)

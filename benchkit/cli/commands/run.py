@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from benchkit.cli.options import Baseline, Jobs, PluginFiles, Scheduler, Timeout
-from benchkit.cli.outcome import print_outcome
-from benchkit.cli.terminal import warn
+from benchkit.cli.outcome import print_outcome, resumable
 
 
 def _repeated(*flags: str, text: str, metavar: str = "SPEC") -> Any:
@@ -78,10 +77,7 @@ def command(
     )
     reading = Reading(value_range, page, max_megapixels)
     how = Execution(plugins or (), out, jobs, timeout, scheduler, reading)
-    try:
+    with resumable():
         finished = execute(suite, options, how, lambda entries: check_baseline(baseline, entries))
-    except KeyboardInterrupt:
-        warn("interrupted: finished cells are kept, and the same command resumes")
-        raise typer.Exit(130) from None
     print_leaderboards(build(finished.records, baseline, out), finished.added)
     raise typer.Exit(print_outcome(finished, out))
