@@ -15,6 +15,19 @@ if TYPE_CHECKING:
     from benchkit.problem import Problem
 
 
+def _missing_attribute(component: object, name: str, kind: str, binder: str) -> Any:
+    """Raise Python's own error, with the likely cause if the component has no shape yet."""
+    try:
+        return object.__getattribute__(component, name)
+    except AttributeError as error:
+        if "shape" in vars(component):
+            raise
+        raise AttributeError(
+            f"this {kind} is not bound to an image shape yet, so its setup() has not run;"
+            f" use it through {binder} ({error})"
+        ) from None
+
+
 class Boundary:
     """How a transform treats the border. Subclass `Extension` or `Termination`.
 
@@ -64,8 +77,9 @@ class Transform(ABC):
     and calls `setup`. Keep ``__init__`` light: heavy work and imports belong in `setup`.
 
     `forward`, `adjoint`, `inverse` and `inverse_adjoint` get C-contiguous arrays, which they
-    must not change. Each may take a keyword ``out``, a C-contiguous array to fill and return,
-    which saves the iterative solvers an allocation.
+    must not change, and return new ones. Each may take a keyword ``out``, a C-contiguous array to
+    fill and return, which saves the iterative solvers an allocation. To call them yourself, first
+    bind the transform to a shape with `benchkit.frame`.
 
     Attributes
     ----------
@@ -104,6 +118,12 @@ class Transform(ABC):
     shape: tuple[int, int]
     dtype: np.dtype[Any]
     boundary: Boundary | None
+
+    if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            hint = "benchkit.frame(transform, image.shape)"
+            return _missing_attribute(self, name, "transform", hint)
 
     def setup(self) -> None:  # noqa: B027
         """Prepare for `shape`, `dtype` and `boundary`, or raise `benchkit.Unsupported`."""
@@ -162,6 +182,12 @@ class Degradation(ABC):
 
     shape: tuple[int, int]
     dtype: np.dtype[Any]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = "benchkit.degrade(image, degradation)"
+            return _missing_attribute(self, name, "degradation", hint)
 
     def setup(self, rng: np.random.Generator) -> None:  # noqa: B027
         """Prepare for `shape` and `dtype`, drawing every random choice from `rng`."""

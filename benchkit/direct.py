@@ -92,8 +92,10 @@ def degrade(
         For `benchkit.solve`. Has ``measurements`` and ``operator``.
     """
     image = np.asarray(image)
-    if image.ndim != 2 or image.dtype.kind != "f":
+    if image.ndim != 2 or image.dtype.kind != "f" or not image.size:
         raise InputError(f"degrade takes a 2-D float image, not {image.dtype} of {image.shape}")
+    if not np.isfinite(image).all():
+        raise InputError("the image holds NaN or infinity")
     component = registry_for(plugins).component("degradation", degradation)
     rng = generator_for(image_digest(image), component.portable, seed)
     return observe(image, component.build(), rng, float_type(dtype))
@@ -124,6 +126,9 @@ def solve(
     -------
     Solution
     """
+    if not isinstance(observation, Observation):
+        given = type(observation).__name__
+        raise InputError(f"solve takes what benchkit.degrade returns, not {given}")
     registry = registry_for(plugins)
     shape, dtype = observation.degradation.shape, observation.measurements.dtype
     if not isinstance(transform, Frame):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -47,6 +48,7 @@ class Checked:
         self._takes = takes.shape, takes.dtype
         self._gives = gives.shape, gives.dtype
         self._fills_out = "out" in inspect.signature(method).parameters
+        self._may_keep_result = not self._fills_out
 
     def __call__(self, array: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the method. Kernels do not check bounds, so shapes are checked here."""
@@ -64,6 +66,12 @@ class Checked:
         if out is not None:
             out[...] = result
             return out
+        if self._may_keep_result:
+            # Copy for as long as the memory outlives the call: the method may fill it again.
+            memory = weakref.ref(result.base if isinstance(result.base, np.ndarray) else result)
+            result = np.array(result, dtype, order="C")
+            self._may_keep_result = memory() is not None
+            return result
         if np.may_share_memory(result, array) or not result.flags.writeable:
             return np.array(result, dtype, order="C")
         return np.ascontiguousarray(result, dtype)
@@ -90,9 +98,8 @@ def checked_input(array: Any, shape: tuple[int, ...], dtype: Any, name: str) -> 
 
 def check_output(out: np.ndarray, shape: tuple[int, ...], dtype: Any, name: str) -> None:
     """Refuse an ``out`` array that a kernel could not fill."""
-    if (out.shape, out.dtype) != (shape, dtype) or not (
-        out.flags.c_contiguous and out.flags.writeable
-    ):
+    fits = isinstance(out, np.ndarray) and (out.shape, out.dtype) == (shape, dtype)
+    if not (fits and out.flags.c_contiguous and out.flags.writeable):
         raise InputError(f"{name}: out must be a writable C-contiguous {dtype} array of {shape}")
 
 

@@ -48,6 +48,14 @@ def _pair(value: int | tuple[int, int]) -> tuple[int, int]:
     return int(rows), int(columns)
 
 
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    sides = np.asarray(shape)
+    if sides.shape != (2,) or sides.dtype.kind not in "iu" or sides.min() < 1:
+        given = f"an array of shape {sides.shape}" if sides.ndim > 1 else repr(shape)
+        raise InputError(f"a frame needs the shape of a grey image, (height, width), not {given}")
+    return _pair(shape)
+
+
 class Frame:
     """A transform bound to one image shape. Make one with `benchkit.frame`.
 
@@ -78,9 +86,7 @@ class Frame:
         boundary: Boundary | None = None,
         dtype: Any = np.float64,
     ) -> None:
-        if np.shape(shape) != (2,) or min(shape) < 1:
-            raise InputError(f"a frame needs the shape of a grey image, not {shape}")
-        self.shape, self.dtype = _pair(shape), float_type(dtype)
+        self.shape, self.dtype = _checked_shape(shape), float_type(dtype)
         self.transform = bound = _bind(transform, self.shape, boundary, self.dtype)
         self.canvas_shape, self.block_size = bound.shape, bound.block_size
         self._padding = Padding(self.shape, self.canvas_shape)
@@ -138,9 +144,14 @@ class Frame:
         """
         if self._padding.is_needed:
             whole, padding = self.canvas.synthesis, self._padding
+
+            def transpose(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+                image = checked_input(image, self.shape, self.dtype, "inverse_adjoint")
+                return whole.adjoint(padding.embed(image), out)
+
             return Operator(
                 lambda c, out=None: self._deliver(padding.crop(whole.forward(c)), out),
-                lambda x, out=None: whole.adjoint(padding.embed(x), out),
+                transpose,
                 self._coefficients,
             )
         if self._states("inverse") and self._states("inverse_adjoint"):
@@ -231,8 +242,8 @@ def _bind(
     least, multiple = _pair(transform.min_side), _pair(transform.multiple)
     if shape[0] < least[0] or shape[1] < least[1]:
         raise Unsupported(
-            f"a {shape[0]}x{shape[1]} image is too small: with these levels and this overlap,"
-            f" the transform needs at least {least[0]}x{least[1]} pixels"
+            f"a {shape[0]}x{shape[1]} image is too small: the transform needs at least"
+            f" {least[0]}x{least[1]} pixels with these parameters; try fewer levels or less overlap"
         )
     bound = copy.copy(transform)
     canvas = (shape[0] + -shape[0] % multiple[0], shape[1] + -shape[1] % multiple[1])

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from benchkit.operators import check_output, checked_input
+
 LINE_BYTES = 64
 # Smaller arrays come from the allocator's own free lists.
 _LEAST_RECYCLED_BYTES = 128 * 1024
@@ -42,6 +44,21 @@ def result_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> np.ndarray:
     lease = np.frombuffer(memory.data, dtype)
     weakref.finalize(lease, _spares.append, memory).atexit = False
     return lease.reshape(shape)
+
+
+def kernel_arrays(
+    array: np.ndarray,
+    takes: tuple[int, ...],
+    out: np.ndarray | None,
+    gives: tuple[int, ...],
+    dtype: np.dtype[Any],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return an input and an output that the kernels, which check no bounds, can be given."""
+    if out is None:
+        out = result_array(gives, dtype)
+    else:
+        check_output(out, gives, dtype, "the transform")
+    return checked_input(array, takes, dtype, "the transform"), out
 
 
 def _take_spare(size: int) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchkit.contracts import Extension, Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.buffers import result_array
+from benchkit.frames.buffers import kernel_arrays
 from benchkit.frames.least_squares import least_squares_synthesis
-from benchkit.operators import Operator, check_output, checked_input, template
+from benchkit.operators import Operator, template
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -97,13 +97,13 @@ class LappedTransform(Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the coefficients of an image."""
-        image, out = self._checked(image, self.shape, out, self._layout)
+        image, out = kernel_arrays(image, self.shape, out, self._layout, self.dtype)
         self._plan.analysis.analyse(image[None], out.reshape(self._planes))
         return out
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`, which folds the margins back through the extension."""
-        coefficients, out = self._checked(coefficients, self._layout, out, self.shape)
+        coefficients, out = kernel_arrays(coefficients, self._layout, out, self.shape, self.dtype)
         self._plan.analysis.synthesise(coefficients.reshape(self._planes), out[None])
         return out
 
@@ -111,7 +111,7 @@ class LappedTransform(Transform):
         """Apply the exact left inverse that `synthesis` names."""
         if self._least_squares is not None:
             return self._least_squares.forward(coefficients, out)
-        coefficients, out = self._checked(coefficients, self._layout, out, self.shape)
+        coefficients, out = kernel_arrays(coefficients, self._layout, out, self.shape, self.dtype)
         self._inverse_maps().synthesise(coefficients.reshape(self._planes), out[None])
         return out
 
@@ -119,7 +119,7 @@ class LappedTransform(Transform):
         """Apply the transpose of `inverse`."""
         if self._least_squares is not None:
             return self._least_squares.adjoint(image, out)
-        image, out = self._checked(image, self.shape, out, self._layout)
+        image, out = kernel_arrays(image, self.shape, out, self._layout, self.dtype)
         self._inverse_maps().analyse(image[None], out.reshape(self._planes))
         return out
 
@@ -142,18 +142,6 @@ class LappedTransform(Transform):
     def noise_gains(self) -> np.ndarray:
         """Return the exact gain of each band, its border coefficients included."""
         return self._plan.noise_gains()[self._is_band()]
-
-    def _checked(
-        self,
-        array: np.ndarray,
-        takes: tuple[int, ...],
-        out: np.ndarray | None,
-        gives: tuple[int, ...],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return an input and an output that the kernels, which check no bounds, can be given."""
-        out = result_array(gives, self.dtype) if out is None else out
-        check_output(out, gives, self.dtype, "a lapped transform")
-        return checked_input(array, takes, self.dtype, "a lapped transform"), out
 
     def _is_band(self) -> np.ndarray:
         """Mark, by level, plane, row and column, what no further level replaces."""

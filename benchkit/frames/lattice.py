@@ -10,7 +10,7 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.buffers import aligned_empty, result_array
+from benchkit.frames.buffers import aligned_empty, kernel_arrays
 from benchkit.frames.lattice_bank import Bank, Pair, Rotation, lattice_steps
 
 _ODD_ORDER = "a lattice of odd order has a half stage, which cannot be terminated"
@@ -129,13 +129,13 @@ class LatticeTransform(Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Analyse an image."""
-        out = result_array((self._count,), self.dtype) if out is None else out
+        image, out = kernel_arrays(image, self.shape, out, (self._count,), self.dtype)
         self._analyse(image, out)
         return out
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Synthesise an image. The frame is Parseval, so this is the inverse too."""
-        out = result_array(self.shape, self.dtype) if out is None else out
+        coefficients, out = kernel_arrays(coefficients, (self._count,), out, self.shape, self.dtype)
         self._synthesise(coefficients, out)
         return out
 

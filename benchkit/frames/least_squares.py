@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from benchkit.errors import Unsupported
-from benchkit.operators import Operator, inner
+from benchkit.operators import Checked, Operator, inner
 
 _MAX_STEPS = 2000
 
@@ -28,12 +28,8 @@ def least_squares_synthesis(
     def undo_gram(image: np.ndarray) -> np.ndarray:
         return image / bound if is_tight else _conjugate_gradients(analysis, image, 10 * precision)
 
-    def synthesise(values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        image = undo_gram(analysis.adjoint(values))
-        if out is None:
-            return image
-        out[...] = image
-        return out
+    def synthesise(values: np.ndarray) -> np.ndarray:
+        return undo_gram(analysis.adjoint(values))
 
     def transpose(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return analysis.forward(undo_gram(image), out)
@@ -42,7 +38,12 @@ def least_squares_synthesis(
         lost = undo_gram(echo) - probe
         if inner(lost, lost) > precision**0.5 * inner(probe, probe):
             raise Unsupported("the transform has no inverse: it maps some image to zero")
-    return Operator(synthesise, transpose, coefficients, bound**-0.5 if is_tight else None)
+    return Operator(
+        Checked(synthesise, "inverse", coefficients, images),
+        Checked(transpose, "inverse_adjoint", images, coefficients),
+        coefficients,
+        bound**-0.5 if is_tight else None,
+    )
 
 
 def _conjugate_gradients(analysis: Operator, image: np.ndarray, tolerance: float) -> np.ndarray:
@@ -51,11 +52,15 @@ def _conjugate_gradients(analysis: Operator, image: np.ndarray, tolerance: float
     def gram(vector: np.ndarray) -> np.ndarray:
         return analysis.adjoint(analysis.forward(vector.reshape(image.shape))).ravel()
 
+    size = np.abs(image).max()
+    if not 0 < size < np.inf:  # NaN passes through, as it does in any other inverse.
+        return image * size
     operator = LinearOperator((image.size, image.size), gram, dtype=image.dtype)
-    solution, unfinished = cg(operator, image.ravel(), rtol=tolerance, maxiter=_MAX_STEPS)
+    # At unit size, no square underflows.
+    solution, unfinished = cg(operator, image.ravel() / size, rtol=tolerance, maxiter=_MAX_STEPS)
     if unfinished:
         raise Unsupported(
             f"least squares did not invert the transform in {_MAX_STEPS} steps:"
             " it is nearly singular, or its adjoint is wrong"
         )
-    return np.asarray(solution, image.dtype).reshape(image.shape)
+    return np.asarray(solution * size, image.dtype).reshape(image.shape)

@@ -38,6 +38,8 @@ class UnionTransform(Transform):
         multiple = np.lcm.reduce([np.broadcast_to(part.multiple, 2) for part in self.parts])
         min_side = np.max([np.broadcast_to(part.min_side, 2) for part in self.parts], axis=0)
         self.multiple, self.min_side = tuple(multiple.tolist()), tuple(min_side.tolist())
+        blocks = {part.block_size for part in self.parts}
+        self.block_size = blocks.pop() if len(blocks) == 1 else None
         self.boundaries = _common_boundaries([p.boundaries for p in self.parts if p.boundaries])
 
     def setup(self) -> None:

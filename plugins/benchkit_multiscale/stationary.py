@@ -97,11 +97,18 @@ class StationaryWavelet(benchkit.Transform):
         start = 1 + 3 * (self.levels - 1 - level)
         return coefficients[start : start + 3]
 
+    def _check_shapes(self, image: np.ndarray, bands: np.ndarray) -> None:
+        """Keep a direct call from taking the kernels out of bounds."""
+        expected = self.shape, (1 + 3 * self.levels, *self.shape)
+        if (image.shape, bands.shape) != expected:
+            raise benchkit.InputError(f"the image and its bands must have the shapes {expected}")
+
     def _descend(self, image: np.ndarray, taps: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         from .stationary_kernels import split
 
         if out is None:
             out = np.empty((1 + 3 * self.levels, *self.shape), self.dtype)
+        self._check_shapes(image, out)
         for level, offsets in enumerate(self._offsets):
             low = out[0] if level == self.levels - 1 else self._between[level % 2]
             source, details = _read_only(image), self._details(out, level)
@@ -114,6 +121,7 @@ class StationaryWavelet(benchkit.Transform):
 
         if out is None:
             out = np.empty(self.shape, self.dtype)
+        self._check_shapes(out, bands)
         bands = _read_only(bands)
         low = bands[0]
         for level in reversed(range(self.levels)):

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -50,18 +52,51 @@ def test_lsqr_recovers_an_image_through_the_linear_operator(spec):
     np.testing.assert_allclose(found.reshape(image.shape), image, atol=1e-10)
 
 
-@pytest.mark.parametrize("shape", [(8, 8), (5, 7)])
-def test_wrong_arrays_never_reach_a_kernel(shape):
-    frame = benchkit.frame("dct", shape)
+@pytest.mark.parametrize("spec", ["dct", Loose])
+@pytest.mark.parametrize("shape", [(8, 24), (5, 7)])
+def test_wrong_arrays_never_reach_a_kernel(spec, shape):
+    frame = benchkit.frame(spec, shape)
     coefficients = frame.forward(np.ones(shape))
     for call in (
         lambda: frame.forward(np.ones((16, 16))),
         lambda: frame.forward(np.ones(shape, complex)),
         lambda: frame.inverse(np.ones(3)),
         lambda: frame.adjoint(coefficients, out=np.empty(shape, np.float32)),
+        lambda: frame.inverse(coefficients, out=np.empty(shape, int)),
+        lambda: frame.inverse(coefficients, out=[]),
+        lambda: frame.synthesis.adjoint(np.ones(shape[1])),
     ):
         with pytest.raises(benchkit.InputError):
             call()
+
+
+@pytest.mark.parametrize("spec", ["dct", "csmlt", "nsolt", "swt"])
+def test_a_bound_transform_checks_shapes_itself(spec):
+    transform = benchkit.frame(spec, (16, 16)).transform
+    for method in (transform.forward, transform.adjoint):
+        with pytest.raises(benchkit.InputError, match="shape"):
+            method(np.ones((4, 4)))
+
+
+def test_an_unbound_transform_says_how_to_bind_it():
+    transform = benchkit.BlockTransform(np.eye(2))
+    with pytest.raises(AttributeError, match=r"not bound .* benchkit\.frame\("):
+        transform.forward(np.ones((4, 4)))
+    with pytest.raises(AttributeError, match=r"^'BlockTransform' object has no attribute 'typo'"):
+        _ = benchkit.frame(transform, (4, 4)).transform.typo
+
+
+@pytest.mark.parametrize("shape", [8, (8.5, 8), (8, 0), (8, 8, 3), ("a", "b"), np.ones((8, 8))])
+def test_a_bad_shape_gets_one_line(shape):
+    with pytest.raises(benchkit.InputError, match=r"^a frame needs the shape[^\n]*$"):
+        benchkit.frame("dct", shape)
+
+
+def test_least_squares_is_right_at_any_scale_and_passes_nan_through():
+    frame = benchkit.frame(Loose, (8, 6), dtype=np.float32)
+    image = 1e-24 * np.random.default_rng(0).random(frame.shape)
+    np.testing.assert_allclose(frame.inverse(frame.forward(image)), image, atol=1e-28)
+    assert np.isnan(frame.inverse(frame.forward(image * np.nan))).all()
 
 
 def test_results_never_share_memory_with_arguments_or_each_other():
@@ -69,8 +104,14 @@ def test_results_never_share_memory_with_arguments_or_each_other():
         multiple = 2
         forward = adjoint = lambda self, array: array
 
-    for shape in [(4, 4), (3, 3)]:
-        frame = benchkit.frame(Lazy, shape)
+    class Thrifty(Lazy):
+        def setup(self):
+            self.buffer = np.empty((2, *self.shape))
+
+        forward = adjoint = lambda self, array: np.positive(array, out=self.buffer[0])
+
+    for transform, shape in itertools.product([Lazy, Thrifty], [(4, 4), (3, 3)]):
+        frame = benchkit.frame(transform, shape)
         image = np.ones(shape)
         first, second = frame.forward(image), frame.forward(image)
         arrays = [image, first, second, frame.inverse(first), frame.adjoint(first)]
