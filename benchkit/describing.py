@@ -49,7 +49,8 @@ class Description:
 
 def describe(factory: Callable[..., Any]) -> Description:
     """Read a factory's numpydoc, or any other common style of docstring."""
-    text = inspect.cleandoc(factory.__doc__ or "")  # Not inherited: that would be the contract's.
+    documented = getattr(factory, "func", factory)  # A partial's own docstring says nothing.
+    text = inspect.cleandoc(documented.__doc__ or "")  # Not inherited: that is the contract's.
     try:
         parsed = docstring_parser.parse("\n" + text)
     except docstring_parser.ParseError:

@@ -72,6 +72,10 @@ class Parameter:
     choices: tuple[Any, ...] = ()
     limits: Range | None = None
 
+    def is_default(self, value: Any) -> bool:
+        """Return whether a value from a spec is the default, which may be an array."""
+        return not getattr(self.default, "ndim", 0) and bool(value == self.default)
+
     @property
     def allowed(self) -> str:
         """The values that it takes, in words."""
@@ -101,9 +105,8 @@ class Parameter:
         if self.choices and not self.kinds:
             hint = suggest(text, map(format_value, self.choices))
             raise InputError(f"{self.name}={text} is not allowed; {hint}")
-        example = (
-            "" if self.default in (REQUIRED, None) else f", such as {format_value(self.default)}"
-        )
+        has_example = isinstance(self.default, int | float | str)
+        example = f", such as {format_value(self.default)}" if has_example else ""
         raise InputError(f"{self.name}={text} is not allowed; use {self.allowed}{example}")
 
 
@@ -131,8 +134,11 @@ def parameters_of(factory: Callable[..., Any]) -> dict[str, Parameter]:
     """Return the parameters that a spec can set, in the order of the signature."""
     try:
         signature = inspect.signature(factory, eval_str=True)
-    except (NameError, AttributeError):  # An annotation imported for type checkers only.
-        signature = inspect.signature(factory)
+    except Exception:  # An annotation that is prose, or imported for type checkers only.
+        try:
+            signature = inspect.signature(factory)
+        except ValueError:  # A compiled factory need not have a signature.
+            return {}
     return {
         name: _describe(found)
         for name, found in signature.parameters.items()

@@ -115,13 +115,12 @@ class Registry:
 
     def adopt(self, kind: str, thing: Any, name: str | None = None) -> str:
         """Register a class, factory or ready object, and return the name that it got."""
-        factory = thing if callable(thing) else _Ready(thing)
+        factory = thing if is_factory(thing) else _Ready(thing)
         for known, offers in self._offers[kind].items():
             same = getattr(offers[0].factory, "built", offers[0].factory) is thing
             if same and name in (None, known):
                 return known
-        default = getattr(thing, "__name__", type(thing).__name__)
-        stem = unique = re.sub(r"[:<>]", "", name or default).strip()
+        stem = unique = re.sub(r"[:<>]", "", name or _name_of(thing)).strip()
         count = 1
         while unique in self._offers[kind]:
             count += 1
@@ -148,8 +147,8 @@ class Registry:
         if isinstance(spec, Component):
             return spec
         if not isinstance(spec, str):
-            factory = spec if callable(spec) else _Ready(spec)
-            name = getattr(spec, "__name__", getattr(spec, "name", "") or type(spec).__name__)
+            factory = spec if is_factory(spec) else _Ready(spec)
+            name = _name_of(spec, getattr(spec, "name", ""))
             return Component(kind, name, name, factory)
         grid = self.grid(kind, spec)
         if grid.size > 1:
@@ -158,6 +157,18 @@ class Registry:
         if missing := missing_requirement(component.factory):
             raise InputError(f"{kind} '{component.name}' {missing}")
         return component
+
+
+def is_factory(thing: Any) -> bool:
+    """Tell a class or function from a ready component, which may be callable as well."""
+    from benchkit.contracts import Boundary, Degradation, Solver, Transform
+
+    return callable(thing) and not isinstance(thing, Transform | Boundary | Degradation | Solver)
+
+
+def _name_of(thing: Any, otherwise: str = "") -> str:
+    named = thing.func if isinstance(thing, functools.partial) else thing
+    return getattr(named, "__name__", otherwise or type(named).__name__)
 
 
 @dataclass(frozen=True)

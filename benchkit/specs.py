@@ -142,7 +142,7 @@ class Grid:
             arguments = {
                 key: value
                 for key, (value, _) in given.items()
-                if value != self._parameters[key].default
+                if not self._parameters[key].is_default(value)
             }
             yield Component(self._kind, self._name, label, self._factory, arguments)
 

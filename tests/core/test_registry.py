@@ -1,6 +1,10 @@
+import functools
+
+import numpy as np
 import pytest
 
 import benchkit
+from benchkit.registry import Registry
 
 OFFER = "import benchkit\n@benchkit.hookimpl\ndef {hook}():\n    return {value}\n"
 
@@ -45,3 +49,19 @@ def test_list_says_what_to_install(cli, tmp_path):
     assert "pip install such-thing" in cli("list", "--plugin", tmp_path / "needy.py").out
     refused = cli("run", "-t", "needy", "--plugin", tmp_path / "needy.py", "--out", tmp_path)
     assert (refused.status, "pip install such-thing" in refused.err) == (2, True)
+
+
+def test_unusual_factories_and_objects_are_adopted():
+    class Callable(benchkit.BlockTransform):
+        def __call__(self, image):
+            return self.forward(image)
+
+    def blocks(matrix=np.eye(2), gain: "any number" = 1):  # noqa: B008, F722
+        return benchkit.BlockTransform(gain * matrix)
+
+    registry = Registry()
+    name = registry.adopt("transform", Callable(np.eye(2)))
+    assert isinstance(registry.component("transform", name).build(), Callable)
+    assert registry.adopt("transform", functools.partial(blocks, gain=2)) == "blocks"
+    component = registry.component("transform", "blocks:matrix=1:gain=2")
+    assert component.arguments == {"matrix": 1}
