@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from benchkit.errors import InputError, suggest
 from benchkit.hookspecs import HOOKS
-from benchkit.parameters import missing_requirement
+from benchkit.parameters import missing_requirement, parameters_of
 from benchkit.registry import Registry
 from benchkit.specs import Component, split_spec
 
@@ -14,19 +16,23 @@ _LARGEST_GRID = 1000
 def components_named(spec: str, registry: Registry, kinds: tuple[str, ...]) -> list[Component]:
     """Return the components of a spec's grid, for each of `kinds` that has its name.
 
-    Where two kinds share a name, one that does not take the given parameters is left out.
+    Where kinds share a name, the first that has the given parameters is the one meant, so its
+    refusal is raised. The later ones are added if they take the spec too.
     """
-    name = split_spec(spec)[0]
-    components: list[Component] = []
-    errors = []
-    for kind in kinds:
-        if name in registry.names(kind):
-            try:
-                components += grid_components(registry, kind, spec)
-            except InputError as error:
-                errors.append(error)
-    if not components:
-        raise errors[0] if errors else _unknown(name, registry, kinds)
+    name, given = split_spec(spec)
+    named = [kind for kind in kinds if name in registry.names(kind)]
+    if not named:
+        raise _unknown(name, registry, kinds)
+    fitting = (
+        kind
+        for kind in named
+        if given.keys() <= parameters_of(registry.find(kind, name).factory).keys()
+    )
+    meant = next(fitting, named[0])
+    components = grid_components(registry, meant, spec)
+    for kind in named[named.index(meant) + 1 :]:
+        with contextlib.suppress(InputError):
+            components += grid_components(registry, kind, spec)
     return components
 
 

@@ -139,3 +139,10 @@ def test_bad_input_gets_one_line(cli, arguments, words):
     outcome = cli("show", *arguments)
     assert outcome.status == 2
     assert words in outcome.err
+
+
+def test_a_value_that_the_transform_refuses_does_not_show_its_namesake(cli):
+    refused = cli("show", "nsolt:order=3")
+    assert (refused.status, refused.out) == (2, "")
+    assert "transform 'nsolt': order=3 is not allowed" in refused.err
+    assert cli("show", "nsolt:order=3:starts=5").out.startswith("design nsolt")
