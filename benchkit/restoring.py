@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchkit.contracts import Degradation
-from benchkit.direct import frame, solve
+from benchkit.direct import solve
 from benchkit.errors import InputError
 from benchkit.images.colour import GREY, OPPONENT, ColourSpace
 from benchkit.images.picture import Picture, ValueRange, notice
@@ -19,6 +19,7 @@ from benchkit.operators import Operator, float_type
 from benchkit.parameters import parameters_of
 from benchkit.registry import Registry
 from benchkit.specs import Component, split_spec
+from benchkit.testing.quick import checked_frame
 
 _MEDIAN_OF_NORMAL = 0.6744897501960817  # The median of |n|, for a standard normal n.
 
@@ -83,7 +84,7 @@ def restore(
     known = 1.0 if degradation.mask is None else float(np.mean(degradation.mask))
     is_complete = degradation.mask is not None and known == 1
     solver = registry.component("solver", method.denoiser if is_complete else method.solver)
-    bound = frame(method.transform, shape, method.boundary, dtype, plugins=registry)
+    bound = checked_frame(method.transform, shape, method.boundary, dtype, registry)
 
     space, channels = _measured_channels(picture, limits, operator)
     # Holes would pass for noise, and whoever gives a mask expects the other pixels to stay.

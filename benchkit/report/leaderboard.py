@@ -124,8 +124,9 @@ def rank_tasks(
     fields: Mapping[Task, Field], baseline: str | None, folder: Path | None
 ) -> list[Leaderboard]:
     """Do the work of `build` on records that are already grouped."""
-    check_baseline(baseline, (entrant for field in fields.values() for entrant in field))
-    timings = read_timings(folder)
+    entrants = {entrant for field in fields.values() for entrant in field}
+    check_baseline(baseline, entrants)
+    timings = read_timings(folder, entrants)
     return [_build_one(task, field, baseline, timings) for task, field in fields.items()]
 
 

@@ -16,6 +16,7 @@ from benchkit.showing.atoms import Atoms, distinct_atoms
 from benchkit.showing.coding_gain import CORRELATION, coding_gain
 from benchkit.showing.properties import describe_bounds, describe_leakage
 from benchkit.testing.quick import transform_failure
+from benchkit.testing.transforms import default_boundary
 
 _SIDE = 128
 
@@ -25,10 +26,10 @@ class TransformSheet:
 
     def __init__(self, transform: Transform, boundary: str | None, registry: Registry) -> None:
         self._transform, self._registry = transform, registry
-        name = (
-            boundary if boundary not in (None, "none") else next(iter(transform.boundaries), None)
-        )
-        self._boundary = None if name is None else self._build(name)
+        if boundary is None or boundary == "none":
+            self._boundary = default_boundary(transform, registry)
+        else:
+            self._boundary = self._build(boundary)
         side = max(_SIDE, int(np.max(transform.min_side)))
         self._frame = Frame(transform, (side, side), self._boundary).canvas
 

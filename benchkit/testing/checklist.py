@@ -39,11 +39,15 @@ class Check:
 
 @dataclass
 class Checklist:
-    """The checks of one component, in the order in which they ran."""
+    """The checks of one component, in the order in which they ran.
+
+    A `watcher` is given each check's name as it starts, and the check as it ends.
+    """
 
     kind: str
     label: str
     checks: list[Check] = field(default_factory=list)
+    watcher: Callable[[str | Check], None] | None = field(default=None, repr=False, compare=False)
 
     @property
     def failures(self) -> list[Check]:
@@ -55,14 +59,22 @@ class Checklist:
 
         It is skipped if a check in `needs` did not pass, whose fault it would only repeat.
         """
+        if self.watcher:
+            self.watcher(name)
         unmet = [c for c in self.checks if c.name in needs and c.status in ("FAIL", "skip")]
         outcome = (
             Check(name, "skip", f"mend '{self._root(unmet)}' first")
             if unmet
             else Check(name, *attempt(probe))
         )
-        self.checks.append(outcome)
+        self.add(outcome)
         return outcome.status in ("ok", "note")
+
+    def add(self, check: Check) -> None:
+        """Record a check that has ended."""
+        self.checks.append(check)
+        if self.watcher:
+            self.watcher(check)
 
     def _root(self, unmet: list[Check]) -> str:
         return next((c for c in (*unmet, *self.checks) if c.status == "FAIL"), unmet[0]).name
@@ -88,18 +100,22 @@ def explain(error: BaseException) -> str:
     """Return a fault's message, or an exception with the plugin's line that led to it."""
     if isinstance(error, Fault):
         return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
+    return one_line(error) + place_in(traceback.extract_tb(error.__traceback__))
+
+
+def place_in(frames: list[traceback.FrameSummary]) -> str:
+    """Return the plugin's last line in a stack, in brackets after a space, if it has one."""
     theirs = [frame for frame in frames if not _is_plumbing(frame.filename)]
     own = [frame for frame in theirs if not frame.filename.startswith(_INSTALLED)]
     if not theirs:
-        return one_line(error)
+        return ""
     place = own[-1] if own else theirs[0]
-    return f"{one_line(error)} ({Path(place.filename).name}:{place.lineno}, in {place.name})"
+    return f" ({Path(place.filename).name}:{place.lineno}, in {place.name})"
 
 
 def _is_plumbing(file: str) -> bool:
     is_standard = file.startswith(sysconfig.get_path("stdlib")) and not file.startswith(_INSTALLED)
-    return is_standard or Path(file).is_relative_to(_FRAMEWORK)
+    return is_standard or file.startswith("<frozen") or Path(file).is_relative_to(_FRAMEWORK)
 
 
 def within(context: str, probe: Callable[[], float], hint: str = "") -> float:

@@ -11,7 +11,7 @@ from benchkit.contracts import Boundary, Degradation, Solver, Transform
 from benchkit.direct import Plugins, registry_for
 from benchkit.errors import InputError
 from benchkit.naming import components_named
-from benchkit.registry import Registry
+from benchkit.registry import Registry, is_factory
 from benchkit.specs import Component
 from benchkit.testing.boundaries import BoundaryChecks
 from benchkit.testing.checklist import Check, Checklist, explain
@@ -51,26 +51,28 @@ def checkable(spec: Any, registry: Registry) -> Iterator[Component]:
     if isinstance(spec, str):
         yield from components_named(spec, registry, tuple(_CHECKS))
         return
-    made = spec if inspect.isclass(spec) else type(spec() if callable(spec) else spec)
+    made = spec if inspect.isclass(spec) else type(spec() if is_factory(spec) else spec)
     kind = next((kind for kind, (base, _) in _CHECKS.items() if issubclass(made, base)), None)
     if kind is None:
         raise InputError(f"{made.__name__} is no transform, boundary, degradation or solver")
     yield registry.component(kind, spec)
 
 
-def check_component(component: Component, registry: Registry) -> Checklist:
+def check_component(
+    component: Component, registry: Registry, checklist: Checklist | None = None
+) -> Checklist:
     """Run one component's checks. Its exceptions are failures, but bad parameters are raised."""
-    checklist = Checklist(component.kind, component.label)
+    checklist = checklist or Checklist(component.kind, component.label)
     try:
         built = component.build()
     except InputError:
         raise
-    except Exception as error:
-        checklist.checks.append(Check("set-up", "FAIL", explain(error)))
+    except (Exception, SystemExit) as error:
+        checklist.add(Check("set-up", "FAIL", explain(error)))
         return checklist
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # The checks report NaN themselves.
         _CHECKS[component.kind][1](component, built, registry).run(checklist)
     if all(check.status == "skip" for check in checklist.checks):
-        checklist.checks.append(Check("usable", "FAIL", "it refused everything that was tried"))
+        checklist.add(Check("usable", "FAIL", "it refused everything that was tried"))
     return checklist

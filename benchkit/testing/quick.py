@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from benchkit.contracts import Boundary, Degradation, Transform
+from benchkit.direct import frame
+from benchkit.frames.bound import Frame
+from benchkit.registry import Registry
 from benchkit.testing.probes import Fault, tolerance_for
 from benchkit.testing.subjects import DegradationSubject, Subject, TransformSubject
 
@@ -19,6 +22,17 @@ def transform_failure(transform: Transform, boundary: Boundary | None, dtype: An
     """
     tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
     return _failure(TransformSubject(transform, boundary, dtype, tolerance))
+
+
+def checked_frame(
+    spec: str, shape: tuple[int, ...], boundary: str | None, dtype: Any, registry: Registry
+) -> Frame:
+    """Bind a transform as `benchkit.frame` does, but raise a `Fault` if a quick check fails."""
+    bound = frame(spec, shape, boundary, dtype, plugins=registry)
+    unbound = registry.component("transform", spec).build()
+    if failure := transform_failure(unbound, bound.transform.boundary, dtype):
+        raise Fault(failure)
+    return bound
 
 
 def degradation_failure(degradation: Degradation, dtype: Any) -> str | None:

@@ -45,9 +45,7 @@ def default_boundary(transform: Transform, registry: Registry) -> Boundary | Non
     for name in transform.boundaries:
         if name not in (*known, "extension", "termination"):
             raise Fault(f"it takes the unknown boundary '{name}'; {suggest(name, known)}")
-    if transform.boundaries[0] not in known:
-        raise Fault("the first of its boundaries is the default, so it must be a boundary's name")
-    return registry.component("boundary", transform.boundaries[0]).build()
+    return registry.default_boundary(transform.boundaries).build()
 
 
 class TransformChecks:

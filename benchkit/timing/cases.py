@@ -10,13 +10,11 @@ from typing import Any
 
 import pytest
 
-from benchkit.direct import frame
 from benchkit.errors import InputError, one_line
 from benchkit.frames.bound import Frame
 from benchkit.registry import Registry
 from benchkit.testing.checklist import explain
-from benchkit.testing.probes import Fault
-from benchkit.testing.quick import transform_failure
+from benchkit.testing.quick import checked_frame
 from benchkit.timing.operation import OPERATIONS, time_operation
 from benchkit.timing.plan import Case
 
@@ -32,23 +30,20 @@ def benchmarks_in(folder: Path) -> Callable[..., None]:
             lines.write(json.dumps([case, status, reason]) + "\n")
 
     @functools.lru_cache(maxsize=1)
-    def checked_frame(case: Case) -> Frame:
-        shape, dtype = (case.rows, case.columns), plan["dtype"]
-        bound = frame(case.transform, shape, case.boundary, dtype, plugins=registry)
-        unbound = registry.component("transform", case.transform).build()
-        if failure := transform_failure(unbound, bound.transform.boundary, dtype):
-            raise Fault(failure)
-        return bound
+    def frame_of(case: Case) -> Frame:
+        shape = (case.rows, case.columns)
+        return checked_frame(case.transform, shape, case.boundary, plan["dtype"], registry)
 
     @pytest.mark.parametrize("operation", OPERATIONS)
     @pytest.mark.parametrize("case", cases, ids=[f"{c[0]}/{c[1]}-{c.size}" for c in cases])
     def test_time(benchmark: Any, case: Case, operation: str) -> None:
         log(case, "started")
         try:
-            time_operation(benchmark, checked_frame(case), operation, plan["threads"], *case[:2])
+            time_operation(benchmark, frame_of(case), operation, plan["threads"], *case[:2])
         except InputError as refusal:
             log(case, "skipped", one_line(refusal))
         except (Exception, SystemExit) as error:
             log(case, "failed", explain(error))
+        log(case, "ended")
 
     return test_time

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from benchkit.errors import InputError
 from benchkit.naming import grid_components
+from benchkit.parameters import format_value, parameters_of
 from benchkit.registry import Registry
 from benchkit.specs import Component
 
@@ -70,9 +71,20 @@ def cases_for(
         Case(component.label, boundary, *shape)
         for shape in shapes
         for component in components or _usable(registry)
-        for boundary in _boundaries_of(component, handlers)
+        for boundary in _boundaries_of(component, handlers, registry)
     )
     return list(dict.fromkeys(cases))
+
+
+def defaults_of(cases: Sequence[Case], registry: Registry) -> dict[str, dict[str, str]]:
+    """Return each transform's defaults, by which a leaderboard knows its other spellings."""
+    return {
+        name: {
+            key: format_value(parameter.default)
+            for key, parameter in parameters_of(registry.find("transform", name).factory).items()
+        }
+        for name in sorted({case.transform.partition(":")[0] for case in cases})
+    }
 
 
 def _usable(registry: Registry) -> Iterator[Component]:
@@ -81,11 +93,11 @@ def _usable(registry: Registry) -> Iterator[Component]:
             yield registry.component("transform", name)
 
 
-def _boundaries_of(component: Component, asked: list[str]) -> Sequence[str]:
+def _boundaries_of(component: Component, asked: list[str], registry: Registry) -> Sequence[str]:
     try:
         taken = component.build().boundaries
     except InputError:
         raise
-    except Exception:  # The timing process meets the same error, and reports it.
+    except (Exception, SystemExit):  # The timing process meets the same error, and reports it.
         taken = ()
-    return (asked or taken[:1]) if taken else ["none"]
+    return (asked or [registry.default_boundary(taken).label]) if taken else ["none"]

@@ -7,11 +7,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from benchkit.runner.provenance import machine_name
+from benchkit.testing.isolation import ending
 from benchkit.timing.plan import Case, Plan
 
 _MODULE = """from pathlib import Path
@@ -30,7 +31,19 @@ class Timings:
 
 
 def run_plan(plan: Plan) -> Timings:
-    """Time every case in one child process."""
+    """Time every case in one child process, and start again without any case that crashes it."""
+    crashes: list[tuple[Case, str, str]] = []
+    while plan.cases:
+        timings, crash = _run_once(plan)
+        if crash is None:
+            return Timings(timings.document, timings.problems + crashes)
+        crashes.append(crash)
+        plan = replace(plan, cases=[case for case in plan.cases if case != crash[0]])
+    return Timings(None, crashes)
+
+
+def _run_once(plan: Plan) -> tuple[Timings, tuple[Case, str, str] | None]:
+    """Return what one process timed, and the case in which it ended early, if any."""
     with tempfile.TemporaryDirectory(prefix="benchkit-time-") as name:
         folder = Path(name)
         files = {"plan.json": json.dumps(asdict(plan)), "benchkit_time.py": _MODULE}
@@ -45,14 +58,16 @@ def run_plan(plan: Plan) -> Timings:
         )
         lines = (folder / "log.jsonl").read_bytes().splitlines()
         log = [(Case(*case), status, reason) for case, status, reason in map(json.loads, lines)]
-        problems = [entry for entry in dict.fromkeys(log) if entry[1] != "started"]
+        problems = [entry for entry in dict.fromkeys(log) if entry[1] not in ("started", "ended")]
         document = _read_document(folder / "timings.json")
+    if log and log[-1][1] == "started":
+        return Timings(None, []), (log[-1][0], "failed", f"it {ending(child.returncode)}")
     if child.returncode and not (document and problems):
         last = (child.stdout + child.stderr).decode(errors="replace").strip().splitlines()[-1:]
         reason = f"the timing process ended with status {child.returncode}"
         case = log[-1][0] if log else plan.cases[0]
         problems.append((case, "failed", reason if log else ": ".join([reason, *last])))
-    return Timings(document, problems)
+    return Timings(document, problems), None
 
 
 def _command(folder: Path, plan: Plan) -> list[str]:

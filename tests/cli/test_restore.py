@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -157,3 +158,13 @@ def test_refusals_are_one_line_and_touch_nothing(cli, folder, options, cause):
     assert (done.status, done.err.count("\n")) == (2, 1)
     assert cause in done.err
     assert {path: path.read_bytes() for path in folder.iterdir()} == files
+
+
+@pytest.mark.parametrize(("name", "cause"), [("ScaledAdjoint", "4 times"), ("raising", "KeyError")])
+def test_a_wrong_transform_writes_nothing(cli, folder, name, cause):
+    save(noisy(GREY))
+    plugin = Path(__file__).parents[1] / "testing" / "wrong_plugins.py"
+    done = cli("restore", "in.png", "--out", "out.png", "-t", name, "--plugin", plugin)
+    assert (done.status, done.err.count("\n")) == (1, 1)
+    assert cause in done.err
+    assert not (folder / "out.png").exists()

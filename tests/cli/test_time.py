@@ -29,13 +29,16 @@ class Wrong(Slow):
 class Large(Slow):
     min_side = 100
 
+class Anywhere(Slow):
+    boundaries = ("extension",)
+
 class Crash(Slow):
     def setup(self):
         os._exit(7)
 
 @benchkit.hookimpl
 def benchkit_transforms():
-    return {"slow": Slow, "wrong": Wrong, "large": Large, "crash": Crash}
+    return {"slow": Slow, "wrong": Wrong, "large": Large, "crash": Crash, "anywhere": Anywhere}
 """
 
 
@@ -84,8 +87,10 @@ def test_timings_are_printed_saved_and_comparable(cli, folder, tmp_path_factory)
     assert "slow/none-24x24-forward" in compared.stdout
 
 
-def test_a_crash_names_the_transform(cli, folder):
-    outcome = cli("time", "-t", "crash", "--plugin", "mine.py", "--size", "16")
+def test_a_crash_names_the_transform_and_spares_the_others(cli, folder):
+    options = ("--plugin", "mine.py", "--size", "16", "--seconds", "0.01")
+    outcome = cli("time", "-t", "crash", "anywhere", *options)
+    assert outcome.out.count("anywhere") == 3
     assert outcome.status == 1
     assert "failed: crash" in outcome.err
     assert "status 7" in outcome.err

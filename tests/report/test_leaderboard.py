@@ -176,7 +176,7 @@ def test_caps_tuned_values_and_further_metrics_are_shown(make_records):
     assert cells_of(board, "psnr-border") == {"a": "", "dct": "25.00"}
 
 
-def save_timings(path, date, medians, size=512):
+def save_timings(path, date, medians, size=512, **more):
     about = {"boundary": "none", "size": size, "dtype": "float64", "threads": 1, "machine": "desk"}
     benchmarks = [
         {"extra_info": about | {"transform": name, "operation": step}, "stats": {"median": median}}
@@ -184,7 +184,7 @@ def save_timings(path, date, medians, size=512):
         for step in ("forward", "adjoint", "inverse")
     ]
     path.parent.mkdir(exist_ok=True)
-    path.write_text(json.dumps({"datetime": date, "benchmarks": benchmarks}))
+    path.write_text(json.dumps({"datetime": date, "benchmarks": benchmarks, **more}))
 
 
 def test_the_latest_timings_of_one_size_join_the_table(make_records, tmp_path):
@@ -196,6 +196,16 @@ def test_the_latest_timings_of_one_size_join_the_table(make_records, tmp_path):
         (board,) = build(make_records({"dct": DCT, "a": BETTER, "b": WORSE}), folder=tmp_path)
     assert cells_of(board, "fwd+inv") == {"a": "6.00 ms", "dct": "2.00 ms", "b": ""}
     assert "512x512" in notes_of(board)[-1]
+
+
+def test_timings_join_however_the_defaults_are_spelled(make_records, tmp_path):
+    defaults = {name: {"block": "8", "levels": "1"} for name in ("dct", "a")}
+    medians = {"dct:block=8": 0.001, "a": 0.002}
+    save_timings(tmp_path / "timings/z.json", "2026-01-01", medians, defaults=defaults)
+    records = make_records({"dct": DCT, "a:levels=1": BETTER, "a:levels=2": WORSE})
+    (board,) = build(records, folder=tmp_path)
+    expected = {"dct": "2.00 ms", "a:levels=1": "4.00 ms", "a:levels=2": ""}
+    assert cells_of(board, "fwd+inv") == expected
 
 
 def test_ranking_and_printing_load_no_slow_library(make_records):

@@ -148,3 +148,29 @@ def test_bad_input_gets_one_line(cli, spec, words):
     outcome = cli("check", spec)
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+DYING = """
+import os, sys, benchkit
+
+class Aborts(benchkit.Transform):
+    def forward(self, image):
+        return image.copy()
+    def adjoint(self, coefficients):
+        return os.abort() if self.dtype == "float32" else coefficients.copy()
+
+@benchkit.hookimpl
+def benchkit_transforms():
+    return {"aborts": Aborts, "exits": lambda: sys.exit(0)}
+"""
+
+
+def test_a_crash_fails_its_check_and_the_next_component_goes_on(cli, tmp_path):
+    (tmp_path / "dying.py").write_text(DYING)
+    outcome = cli("check", "aborts", "exits", "--plugin", tmp_path / "dying.py")
+    assert outcome.status == 1
+    crash, exits = (line for line in outcome.out.splitlines() if "FAIL" in line)
+    assert "ok   adjoint" in outcome.out
+    assert "FAIL float32" in crash
+    assert "(dying.py:8, in adjoint)" in crash
+    assert "SystemExit" in exits

@@ -21,18 +21,21 @@ def command(
     exit status is 1.
     """
     from benchkit.registry import Registry
-    from benchkit.testing.conformance import check_component, checkable
+    from benchkit.testing.conformance import checkable
+    from benchkit.testing.isolation import Target, checks_apart
 
     registry = Registry(plugin or ())
-    components = [component for spec in specs for component in checkable(spec, registry)]
+    targets = [Target(c.kind, c.label) for spec in specs for c in checkable(spec, registry)]
     failures = 0
-    for component in components:
-        checklist = check_component(component, registry)
-        say(f"{checklist.kind} {checklist.label}")
-        for check in checklist.checks:
-            say(check)
-        say()
-        failures += len(checklist.failures)
+    for index, line in enumerate(checks_apart(targets, registry.plugin_files)):
+        if isinstance(line, Target):
+            if index:
+                say()
+            say(f"{line.kind} {line.label}")
+        else:
+            say(line)
+            failures += line.status == "FAIL"
+    say()
     if failures:
         say(f"{failures} {'check' if failures == 1 else 'checks'} failed")
         raise typer.Exit(1)

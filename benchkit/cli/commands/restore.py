@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benchkit.cli.options import PluginFiles
-from benchkit.cli.terminal import say
+from benchkit.cli.terminal import say, warn
+from benchkit.errors import InputError
 
 if TYPE_CHECKING:
     from benchkit.restoring import Method, Restoration
 
-_TRANSFORM, _DENOISER, _SOLVER = "swt", "threshold:k=3", "pds"
+# Undecimated wavelets denoise well, but fill holes poorly and cost pds five times the memory.
+_NOISE_TRANSFORM, _TRANSFORM = "swt", "csmlt"
+_DENOISER, _SOLVER = "threshold:k=3", "pds"
 
 
 def _spec(short: str, long: str, text: str) -> typer.models.OptionInfo:
@@ -25,7 +28,10 @@ def command(
     out: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="The result; any format that can hold it.")
     ],
-    transform: Annotated[str, _spec("-t", "--transform", "The transform.")] = _TRANSFORM,
+    transform: Annotated[
+        str | None,
+        _spec("-t", "--transform", f"By default {_NOISE_TRANSFORM} for noise, else {_TRANSFORM}."),
+    ] = None,
     boundary: Annotated[str | None, _spec("-b", "--boundary", "The transform's boundary.")] = None,
     degradation: Annotated[
         str | None,
@@ -58,14 +64,25 @@ def command(
     from benchkit.images.loading import read_picture
     from benchkit.registry import Registry
     from benchkit.restoring import Method, restore
+    from benchkit.specs import split_spec
+    from benchkit.testing.checklist import explain
 
     degradation = degradation or ("inpaint" if mask else "noise")
+    is_noise = split_spec(degradation)[0] == "noise"
+    transform = transform or (_NOISE_TRANSFORM if is_noise else _TRANSFORM)
     method = Method(
         transform, degradation, solver or _DENOISER, solver or _SOLVER, boundary, mask, dtype
     )
     registry = Registry(plugins or ())
     picture = read_picture(image, page=page, max_megapixels=max_megapixels)
-    _describe(restore(picture, out, method, registry, value_range), method)
+    try:
+        done = restore(picture, out, method, registry, value_range)
+    except (InputError, OSError):
+        raise
+    except (Exception, SystemExit) as error:
+        warn(f"failed with {transform}: {explain(error)}")
+        raise typer.Exit(1) from None
+    _describe(done, method)
 
 
 def _describe(done: Restoration, method: Method) -> None:

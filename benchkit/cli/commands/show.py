@@ -91,7 +91,7 @@ def _measure(
             return
     except (InputError, OSError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         failure = explain(error)
     warn(f"{component.label} cannot be measured: {failure}; see 'benchkit check'")
     raise typer.Exit(1)

@@ -56,7 +56,7 @@ def command(
     """
     from benchkit.operators import float_type
     from benchkit.registry import Registry
-    from benchkit.timing.plan import SIZE, Plan, cases_for
+    from benchkit.timing.plan import SIZE, Plan, cases_for, defaults_of
     from benchkit.timing.session import run_plan
 
     if not 1 <= threads <= 1024 or not 0 < seconds <= 3600:
@@ -75,7 +75,7 @@ def command(
     timings = run_plan(plan)
     if timings.document is not None:
         print_table(_HEADER, map(_row, timings.document["benchmarks"]), left=range(4))
-        _save(timings.document, targets)
+        _save(timings.document | {"defaults": defaults_of(cases, registry)}, targets)
     for case, status, reason in timings.problems:
         warn(f"{status}: {case.transform}, boundary {case.boundary}, {case.size}: {reason}")
     if any(status == "failed" for _, status, _ in timings.problems):
