@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 import benchkit
+from benchkit_solvers.damping import damping_for
 from benchkit_solvers.splitting import Splitting
 from benchkit_solvers.steps import AdaptiveSteps, FixedSteps
 from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
@@ -104,13 +105,16 @@ class Pds(benchkit.Solver):
     def _split(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Splitting:
         image, radius = first_image(problem, self.start), self._radius(problem)
         sparsity = Sparsity(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
+        damping = None
+        if not self._is_plain:
+            damping, sparsity.norm = damping_for(frame)
         terms: list[Term] = [sparsity]
         if self.tv:
             terms.append(Variation(frame, self.tv, self.tv_block or frame.block_size))
         if problem.mask is not None and not radius and not self._is_plain:
             np.copyto(image, problem.observed, where=problem.mask)
-            return Splitting(image, terms, problem.mask)
-        return Splitting(image, [*terms, Ball(problem, radius, sparsity.spare)])
+            return Splitting(image, terms, problem.mask, damping)
+        return Splitting(image, [*terms, Ball(problem, radius, sparsity.spare)], damping=damping)
 
     def _radius(self, problem: benchkit.Problem) -> float:
         if self.noise == "expected":

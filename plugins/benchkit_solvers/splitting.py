@@ -12,12 +12,19 @@ from benchkit_solvers.vectors import read_only, zeros
 
 
 class Splitting:
-    """Minimises a sum of terms over the images in [0, 1] that keep their `fixed` pixels."""
+    """Minimises a sum of terms over the images in [0, 1] that keep their `fixed` pixels.
+
+    `damping` multiplies each pixel's step.
+    """
 
     def __init__(
-        self, image: np.ndarray, terms: Sequence[Term], fixed: np.ndarray | None = None
+        self,
+        image: np.ndarray,
+        terms: Sequence[Term],
+        fixed: np.ndarray | None = None,
+        damping: np.ndarray | None = None,
     ) -> None:
-        self.image, self.terms = image, terms
+        self.image, self.terms, self._damping = image, terms, damping
         fixed = np.zeros((1, image.shape[1]), bool) if fixed is None else fixed
         self._fixed = read_only(np.ascontiguousarray(fixed).view(np.uint8))
         self._work = zeros(image.shape, image.dtype)
@@ -29,6 +36,8 @@ class Splitting:
         image, work, number = self.image, self._work, self.image.dtype.type
         for term in self.terms:
             term.pull(work)
+        if self._damping is not None:
+            work *= self._damping
         arguments = image, work, self._fixed, number(primal), number(relaxation)
         benchkit.spread(descend_in_box, len(image), image.size, *arguments)
         for term, step in zip(self.terms, duals, strict=True):

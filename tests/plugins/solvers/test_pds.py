@@ -6,6 +6,7 @@ from scipy.optimize import linprog, minimize
 from skimage import data
 
 import benchkit
+from benchkit_solvers.damping import damping_for
 
 EXACT = "tol=1e-6:max_iterations=30000"
 
@@ -155,3 +156,16 @@ def test_impossible_settings_are_refused(small, transforms):
         benchkit.solve(observation, transforms["loose"], "pds:noise=drawn")
     with pytest.raises(benchkit.InputError, match="nothing to minimise"):
         benchkit.solve(observation, transforms["loose"], "pds:l1=0")
+
+
+def test_pds_is_quick_and_right_on_a_frame_that_overcounts_one_pixel(small, transforms):
+    problem, cosines = small("noiselet:rate=0.6"), transforms["orthonormal"]
+    lopsided = type(cosines)(np.vstack([cosines.matrix, np.tile(np.eye(24)[5], (200, 1))]))
+    weighted = lopsided.l1_weights()[:, None] * lopsided.matrix
+    found = problem.solve(lopsided, f"pds:{EXACT}")
+    optimum = least_l1(weighted, problem.matrix, problem.observed)
+    assert np.abs(weighted @ found).sum() == pytest.approx(optimum, rel=1e-4)
+    assert damping_for(benchkit.frame(lopsided, (4, 6))).factors.argmin() == 5
+
+    observation = benchkit.degrade(data.camera()[100:164, 200:264] / 255, "inpaint")
+    assert benchkit.solve(observation, "dwt", "pds", "symmetric").iterations < 600
