@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _MOST_BANDS_FOR_ATOMS = 128
 # Irrational places within a band, which avoid its borders in a flat layout too.
 _ATOM_PLACES = (0.381966, 0.552786, 0.618034)
+_SAME_POWER = 0.02
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,22 @@ def _lowpass_mask(frame: Frame) -> np.ndarray:
 
 
 def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Measure gains exactly, as norms of atoms; or from noise, if there are too many bands."""
+    """Measure gains exactly, as norms of atoms; or from noise, where that does not work."""
     flat = np.broadcast_to(labels, frame.coefficient_shape).ravel()
-    if sizes.size > _MOST_BANDS_FOR_ATOMS:
+    gains = np.full(sizes.size, np.nan)
+    if sizes.size <= _MOST_BANDS_FOR_ATOMS:
+        gains = _common_norms(frame, flat, sizes)
+    if (unknown := np.isnan(gains)).any():
         power = np.bincount(flat, noise_power(frame).ravel(), sizes.size)
-        return np.sqrt(power / np.maximum(sizes, 1))
+        gains[unknown] = np.sqrt(power / np.maximum(sizes, 1))[unknown]
+    return gains
+
+
+def _common_norms(frame: Frame, flat: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the norm that most of a few atoms of each band share, or NaN if they share none.
+
+    They differ in a band so small that it is mostly border, and then none of them speaks for it.
+    """
     impulse = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
     units = (1, 1j) if impulse.dtype.kind == "c" else (1,)
 
@@ -100,7 +112,9 @@ def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.nd
     for band in np.flatnonzero(sizes):
         members = np.flatnonzero(flat == band)
         powers = [squared_norm(members[int(place * members.size)]) for place in _ATOM_PLACES]
-        gains[band] = np.median(powers) ** 0.5
+        median = np.median(powers)
+        is_shared = np.isclose(powers, median, rtol=_SAME_POWER, atol=0).sum() > 1
+        gains[band] = median**0.5 if is_shared else np.nan
     return gains
 
 

@@ -18,6 +18,8 @@ def least_squares_synthesis(
     probe = np.random.default_rng(0).standard_normal(images.shape).astype(images.dtype)
     echo = analysis.adjoint(analysis.forward(probe))
     bound = float(np.sum(echo * probe, dtype=float) / np.sum(probe * probe, dtype=float))
+    if not np.isfinite(bound):
+        raise FloatingPointError("the transform turns a finite image into NaN or infinity")
     tolerance = max(1e-12, 30 * precision)
     is_tight = bound > 0 and np.linalg.norm(echo - bound * probe) <= tolerance * np.linalg.norm(
         echo

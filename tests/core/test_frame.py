@@ -126,6 +126,14 @@ def test_a_transform_that_loses_information_has_no_inverse():
         benchkit.frame(Centred, (4, 4)).inverse(np.zeros((4, 4)))
 
 
+def test_a_transform_that_makes_nan_fails_and_is_not_skipped():
+    class Broken(benchkit.Transform):
+        forward = adjoint = lambda self, array: array * np.nan
+
+    with pytest.raises(FloatingPointError):
+        benchkit.frame(Broken, (4, 4)).inverse(np.zeros((4, 4)))
+
+
 def test_a_solver_sees_the_margin_as_unobserved():
     class Spy(benchkit.Solver):
         def solve(self, problem, frame):

@@ -129,6 +129,13 @@ def test_gains_and_bounds_match_the_dense_matrix(spec, boundary):
     assert (frame.transform.bounds == (1, 1)) == is_parseval
 
 
+def test_a_band_that_is_mostly_border_does_not_take_one_atom_for_its_gain():
+    frame = benchkit.frame("dwt:wavelet=bior4.4", (16, 16), "symmetric")
+    matrix = np.array([frame.forward(unit) for unit in np.eye(256).reshape(-1, 16, 16)])
+    powers = np.bincount(frame.bands.labels, np.sum(matrix**2, axis=0)) / frame.bands.sizes
+    np.testing.assert_allclose(frame.bands.gains, np.sqrt(powers), rtol=0.25)
+
+
 @pytest.mark.parametrize(("spec", "boundary"), ENTRIES)
 def test_a_constant_stays_in_the_lowpass(spec, boundary):
     frame = benchkit.frame(spec, (37, 53), boundary)
