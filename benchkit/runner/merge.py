@@ -41,9 +41,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     if conflicts := _mixed_versions(cells) + _disagreements(by_slot):
         return Merged(0, conflicts)
 
-    chosen = [
-        min(rivals, key=lambda rival: not _is_finished(rival[1])) for rivals in by_slot.values()
-    ]
+    chosen = [max(rivals, key=_completeness) for rivals in by_slot.values()]
+    chosen.sort(key=lambda rival: _is_finished(rival[1]))  # No failure supersedes a result.
     with target.open():
         known = {record["key"] for record in target.records if _is_finished(record)}
         for folder, store in stores.items():
@@ -64,6 +63,10 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
 
 def _is_finished(record: Record) -> bool:
     return record["status"] in ("ok", "skipped")
+
+
+def _completeness(rival: Sourced) -> tuple[bool, int]:
+    return _is_finished(rival[1]), len(rival[1]["metrics"])
 
 
 def _mixed_versions(cells: list[Sourced]) -> list[str]:
@@ -108,7 +111,8 @@ def _agree(first: Record, second: Record) -> bool:
 def _outcome(record: Record) -> str:
     if record["status"] != "ok":
         return str(record["status"])
-    return f"PSNR {record['psnr']:.6f}, SSIM {record['ssim']:.6f}"
+    scores = {"PSNR": record["psnr"], "SSIM": record["ssim"], **record["metrics"]}
+    return ", ".join(f"{name} {score:.6f}" for name, score in scores.items())
 
 
 def _copy_files(source: Path, target: Path, pattern: str) -> None:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import math
 import pickle
+import random
 import sys
 import sysconfig
 import traceback
 import warnings
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -66,7 +68,7 @@ class Workbench:
                     self._edits.check(filter(None, (*parts, *task.metrics)))
             except Unsupported as error:
                 outcome = {"status": "skipped", "error": one_line(error)}
-            except (Exception, SystemExit, KeyboardInterrupt) as error:
+            except BaseException as error:
                 outcome = {"status": "failed", "error": one_line(error) + _origin(error)}
         return stamped(outcome, blas_threads=_blas_threads())
 
@@ -98,6 +100,8 @@ class Workbench:
         if is_remote and self._fingerprints.registration(registration) != reference.code:
             raise InputError(f"the worker has other code for {name}; install the same there")
         arguments = {key: self._located(value) for key, value in reference.arguments.items()}
+        if kind != "metric":
+            _seed_global_generators(0)
         return Component(kind, name, reference.spec, registration.factory, arguments).build()
 
     def _located(self, value: Any) -> Any:
@@ -134,10 +138,13 @@ class Workbench:
             warmed.add(pairing)
             self._edits.read_new_modules()
             self._clock.restart_limit()
+        solver = self._build(task.solver)
+        _seed_global_generators(task.seed)
         threads.take_peak()
-        done = evaluate(
-            clean, observation, frame, self._build(task.solver), metrics, self._clock.now
-        )
+        done = evaluate(clean, observation, frame, solver, metrics, self._clock.now)
+        for metric, score in zip(task.metrics, done.fields["scores"], strict=True):
+            if math.isnan(score):
+                raise FloatingPointError(f"the metric {metric.name} returned NaN")
         outcome = done.fields | {"threads": threads.take_peak()}
         if task.wants_previews and min(clean.shape) >= SMALLEST_SIDE:
             outcome["previews"] = make_previews(clean, observation, done.restored)
@@ -181,8 +188,16 @@ class Workbench:
         if self._observed is None or self._observed[0] != key:
             self._observed = None
             rng = generator_for(task.image_digest, task.degradation.spec, task.seed)
-            self._observed = key, observe(clean, self._build(task.degradation), rng, task.dtype)
+            degradation = self._build(task.degradation)
+            _seed_global_generators(zlib.crc32(f"{task.image_digest} {task.seed}".encode()))
+            self._observed = key, observe(clean, degradation, rng, task.dtype)
         return self._observed[1]
+
+
+def _seed_global_generators(seed: int) -> None:
+    """Keep a plugin that calls ``np.random.rand`` from depending on its worker's history."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
 
 
 def _origin(error: BaseException) -> str:

@@ -199,6 +199,14 @@ def test_a_truncated_file_never_loads(tmp_path, suffix, monkeypatch, capfd):
     assert capfd.readouterr().err == ""
 
 
+def test_a_tiff_that_lost_only_its_last_tag_never_loads(tmp_path):
+    path = tmp_path / "cut.tif"
+    Image.fromarray(RGB).save(path, compression="tiff_lzw")  # The depths come last.
+    path.write_bytes(path.read_bytes()[:-2])
+    with pytest.raises(InputError, match="truncated"):
+        load_image(path)
+
+
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_size_is_refused_from_the_header(tmp_path, suffix):
     path = write(tmp_path / f"a{suffix}", np.tile(GREY, (20, 20)))

@@ -152,3 +152,22 @@ def test_a_datasets_fault_gets_one_line():
     broken = benchkit.Dataset({"first": lambda: 1 / 0})
     with pytest.raises(benchkit.InputError, match="first could not be made: ZeroDivisionError"):
         benchkit.run(**BLACK | {"transforms": "dct", "data": [broken]})
+
+
+def test_global_randomness_is_seeded_and_a_metric_may_not_return_nan():
+    class Dither(benchkit.Solver):
+        def __init__(self):
+            self.gain = np.random.rand()  # noqa: NPY002
+
+        def solve(self, problem, frame):
+            return self.gain * np.random.rand(*frame.shape)  # noqa: NPY002
+
+    class OnBlack(benchkit.Metric):
+        def score(self, clean, restored):
+            return np.nan if clean.any() else 1.0
+
+    options = BLACK | {"transforms": "dct", "data": [np.zeros((8, 8)), np.eye(8)]}
+    table = benchkit.run(solvers={"a": Dither, "b": Dither}, metrics=OnBlack, **options)
+    assert table.psnr[0] == table.psnr[1]
+    assert list(table.status) == ["ok", "ok", "failed", "failed"]
+    assert "OnBlack returned NaN" in table.error[2]

@@ -21,6 +21,8 @@ _COLOUR_CHANNELS = {
 }
 _PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2
 _JPEG_COMPRESSIONS = (6, 7)
+# Depths, strip sizes, the palette, tile sizes, extra samples, sample formats and JPEG tables.
+_VITAL_TAGS = {258, 279, 320, 325, 338, 339, 347}
 # ITU-R BT.601, from luma and the blue and red differences.
 _YCBCR_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
 
@@ -36,7 +38,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
         pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every
         page = pages[request.choose_page(len(pages))]
         request.check_size(page.imagelength, page.imagewidth)
-        if any(_data_end(each) > tiff.filehandle.size for each in every):
+        is_cut = any(_data_end(each) > tiff.filehandle.size for each in every)
+        if is_cut or _has_lost_tags(tiff, page):
             raise request.truncation()
         if page.imagedepth > 1:
             raise request.refusal("it holds a volume; save its slices as pages or as files")
@@ -52,6 +55,17 @@ def _has_lost_pages(tiff: Any) -> bool:
     if len(pointer) < tiff.tiff.offsetsize:
         return True
     return struct.unpack(tiff.tiff.offsetformat, pointer)[0] != 0
+
+
+def _has_lost_tags(tiff: Any, page: Any) -> bool:
+    """Tell whether a tag that decides the pixels was cut off: tifffile would assume a default."""
+    layout, file = tiff.tiff, tiff.filehandle
+    file.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    listed = {
+        struct.unpack_from(f"{tiff.byteorder}H", file.read(layout.tagsize))[0] for _ in range(count)
+    }
+    return any(code not in page.tags for code in listed & _VITAL_TAGS)
 
 
 def _data_end(page: Any) -> float:
