@@ -20,7 +20,7 @@ from benchkit import hookspecs
 from benchkit.errors import InputError, Notice, one_line, suggest
 from benchkit.parameters import missing_requirement
 from benchkit.plugin_files import existing_file, import_file
-from benchkit.specs import Component, Grid, split_spec
+from benchkit.specs import Component, Grid, contract_of, split_spec
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Registry:
 
     def adopt(self, kind: str, thing: Any, name: str | None = None) -> str:
         """Register a class, factory or ready object, and return the name that it got."""
-        factory = thing if is_factory(thing) else _Ready(thing)
+        factory = _factory_of(kind, thing)
         for known, offers in self._offers[kind].items():
             same = getattr(offers[0].factory, "built", offers[0].factory) is thing
             if same and name in (None, known):
@@ -147,7 +147,7 @@ class Registry:
         if isinstance(spec, Component):
             return spec
         if not isinstance(spec, str):
-            factory = spec if is_factory(spec) else _Ready(spec)
+            factory = _factory_of(kind, spec)
             name = _name_of(spec, getattr(spec, "name", ""))
             return Component(kind, name, name, factory)
         grid = self.grid(kind, spec)
@@ -157,6 +157,17 @@ class Registry:
         if missing := missing_requirement(component.factory):
             raise InputError(f"{kind} '{component.name}' {missing}")
         return component
+
+
+def _factory_of(kind: str, thing: Any) -> Any:
+    if is_factory(thing):
+        return thing
+    if not isinstance(thing, contract_of(kind)):
+        raise InputError(
+            f"a {kind} is a spec, a factory or a benchkit.{kind.capitalize()},"
+            f" not {type(thing).__name__}"
+        )
+    return _Ready(thing)
 
 
 def is_factory(thing: Any) -> bool:

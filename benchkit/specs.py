@@ -20,6 +20,13 @@ _NEXT_PARAMETER = re.compile(r"[:,;]\s*(?=[A-Za-z_][\w-]*\s*=)")
 _INTERVAL = re.compile(r"([-+\d.eE]*\d)\.\.([-+\d.eE]+)")
 
 
+def contract_of(kind: str) -> Any:
+    """Return the class that components of a kind belong to."""
+    from benchkit import contracts, suite
+
+    return getattr(suite if kind == "suite" else contracts, kind.capitalize())
+
+
 @dataclass(frozen=True)
 class Tuned:
     """Stands for a value that is to be searched between two limits."""
@@ -76,17 +83,15 @@ class Component:
 
     def build(self) -> Any:
         """Call the factory, and check that it returns the right kind of object."""
-        from benchkit import contracts, suite
-
         if self.tuned:
             raise InputError(f"{self.label}: only a solver in a run can be tuned; give a value")
         built = self.factory(**self.arguments)
-        expected = getattr(suite if self.kind == "suite" else contracts, self.kind.capitalize())
+        expected = contract_of(self.kind)
         if not isinstance(built, expected):
             raise TypeError(
                 f"{self.name} returned {type(built).__name__}, not a benchkit.{expected.__name__}"
             )
-        if isinstance(built, contracts.Boundary):
+        if self.kind == "boundary":
             built.name = self.name
         return built
 

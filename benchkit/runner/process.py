@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from benchkit.endings import ending
 from benchkit.runner.clock import PAUSE, RESTART
 from benchkit.runner.provenance import stamped
 from benchkit.runner.source_graph import FRAMEWORK
@@ -75,7 +76,7 @@ class WorkerProcess:
             status = self._discard()
             if self._timed_out:
                 return stamped({"status": "timeout", "error": f"killed after {self._timeout:g} s"})
-            return stamped({"status": "failed", "error": _cause_of_death(status)})
+            return stamped({"status": "failed", "error": f"the cell {ending(status)}"})
         finally:
             self._deadline = math.inf
 
@@ -171,12 +172,3 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
         else:
             process.kill()
-
-
-def _cause_of_death(status: int) -> str:
-    if status >= 0:
-        return f"the worker process crashed with exit status {status}"
-    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
-    if name == "SIGKILL":
-        return "the worker process was killed (SIGKILL), most likely for running out of memory"
-    return f"the worker process crashed ({name}: {signal.strsignal(-status)})"

@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchkit.endings import ending
 from benchkit.errors import InputError, Notice
 from benchkit.registry import Registry
 from benchkit.testing.checklist import Check, Checklist, place_in
@@ -72,16 +73,6 @@ def _until_a_crash(
         child.kill()
         child.join()
         inbox.close()
-
-
-def ending(status: int) -> str:
-    """Say what a plugin did to a process that ended early with this status."""
-    if status >= 0:
-        return f"ended Python with exit status {status}"
-    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
-    if name == "SIGKILL":
-        return "was killed (SIGKILL), most likely for running out of memory"
-    return f"crashed Python ({name}: {signal.strsignal(-status)})"
 
 
 def _place_of_crash(dump: Path) -> str:

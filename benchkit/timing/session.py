@@ -11,8 +11,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from benchkit.endings import ending
 from benchkit.runner.provenance import machine_name
-from benchkit.testing.isolation import ending
 from benchkit.timing.plan import Case, Plan
 
 _MODULE = """from pathlib import Path

@@ -137,7 +137,7 @@ def test_start_up(versus, argument):
     )
 
 
-def test_two_jobs(versus, figure, tmp_path):
+def test_two_jobs(versus, tmp_path):
     folders = (tmp_path / str(count) for count in itertools.count())
     suite = [
         BIN / "benchkit",

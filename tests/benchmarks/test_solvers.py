@@ -104,11 +104,11 @@ def test_noiselet(versus, image, shape, direction):
 def test_pds_pass(versus, image):
     peer = Peer(image)
     versus(
-        "50 pds passes and set-up, DCT inpainting, against PyProximal",
-        solving(image, "dct", "pds:tol=0:max_iterations=50"),
-        lambda: peer.as_in_the_papers(50, tolerance=0),
+        "200 pds passes and set-up, DCT inpainting, against PyProximal",
+        solving(image, "dct", "pds:tol=0:max_iterations=200"),
+        lambda: peer.as_in_the_papers(200, tolerance=0),
         target=15,
-        rounds=5,
+        rounds=3,
         calls=2,
     )
 

@@ -49,3 +49,9 @@ def test_a_file_is_known_by_its_content(registry, tmp_path):
 def test_a_frame_takes_one_well_formed_spec(spec, message):
     with pytest.raises(benchkit.InputError, match=message):
         benchkit.frame(spec, (8, 8))
+
+
+@pytest.mark.parametrize("thing", [None, 3, benchkit.Termination()])
+def test_an_object_of_another_kind_is_refused_before_any_work(thing):
+    with pytest.raises(benchkit.InputError, match=r"a factory or a benchkit\.Transform, not"):
+        benchkit.run(transforms=[thing])
