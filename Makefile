@@ -8,7 +8,7 @@ run: $(VENV)/.has-base
 	$(BIN)/benchkit run quick --out out
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --benchmark-disable
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -8,8 +8,10 @@ import benchkit
 
 def review(table):
     noisy = table.psnr[0] < 100
-    claims = [benchkit.Claim("Noise hurts.", noisy, ""), benchkit.Claim("It does not.", not noisy, "")]
-    return benchkit.Reproduction("A <paper>", {"Table": table[["transform", "psnr"]]}, claims, ["A guess."])
+    claims = [("Noise hurts.", noisy, ""), ("It does not.", not noisy, "")]
+    claims = [benchkit.Claim(*claim) for claim in claims]
+    tables = {"Table": table[["transform", "psnr"]]}
+    return benchkit.Reproduction("A <paper>", tables, claims, ["A guess."])
 
 def paper(solver: str = "threshold", degradation: str = "noise"):
     return benchkit.Suite(["dct"], [], [degradation], [solver], data=[np.eye(8)], review=review)
