@@ -1,15 +1,19 @@
-"""Rewrite this folder from real runs: ``make results``.
+"""Rewrite this folder's tables from real runs: ``make results``.
 
 The runs are kept in ``out/results``, so a second call resumes, and redoes only what changed.
 """
 
-import subprocess
 import sys
 from pathlib import Path
 
+from benchkit import InputError, Suite
+from benchkit.cli.outcome import print_outcome
+from benchkit.cli.reproduction import as_markdown
 from benchkit.report.export import render
 from benchkit.report.leaderboard import build
-from benchkit.runner.store import read_records
+from benchkit.runner.api import Execution, execute
+from benchkit.runner.plan import load_suite
+from benchkit.runner.table import Record, to_dataframe
 
 HERE = Path(__file__).resolve().parent
 RUNS = HERE.parent / "out" / "results"
@@ -21,48 +25,45 @@ LEADERBOARDS = {
     "approximate": ("set12",),
 }
 PAPERS = ("paper-ddct", "paper-dadcf", "paper-mve", "paper-nsolt-at", "paper-nsolt-ista")
+_LIBRARIES = ("python", "numpy", "scipy", "numba")
 
 
-def benchkit(*arguments: str, out: Path) -> str:
-    """Run a command, and return a line on how and where its results were made."""
-    command = " ".join(["benchkit", *arguments])
+def run(suite: str, options: Suite, command: str) -> tuple[list[Record], str]:
+    """Do what a command does, and return its records and a line on their origin."""
     print(command, flush=True)
-    done = subprocess.run(
-        [sys.executable, "-m", *command.split(), "--out", out], stdout=subprocess.PIPE
-    )
-    if done.returncode:
-        sys.exit(f"'{command}' ended with status {done.returncode}")
+    finished = execute(suite, options, Execution(out=RUNS / suite))
+    if print_outcome(finished, RUNS / suite):
+        sys.exit(1)
     sources = {
         f"{made['machine']} ({made['platform']}), with "
-        + ", ".join(
-            f"{name} {made['versions'][name]}" for name in ("python", "numpy", "scipy", "numba")
-        )
-        for made in (record["provenance"] for record in read_records(out))
+        + ", ".join(f"{name} {made['versions'][name]}" for name in _LIBRARIES)
+        for made in (record["provenance"] for record in finished.records)
     }
-    return f"Made by `{command}` on {'; '.join(sorted(sources))}."
+    return finished.records, f"Made by `{command}` on {'; '.join(sorted(sources))}."
 
 
-def leaderboard(suite: str, dataset: str) -> None:
+def write_leaderboards(suite: str, dataset: str) -> None:
     """Write one suite's leaderboards on one dataset, as Markdown and CSV."""
-    out = RUNS / suite  # Shared by the datasets, which are then tuned for once.
-    origin = benchkit("run", suite, "--data", dataset, out=out)
-    boards = build([record for record in read_records(out) if record["dataset"] == dataset])
+    records, origin = run(suite, Suite(data=[dataset]), f"benchkit run {suite} --data {dataset}")
+    boards = build(records)
     page = f"# {suite} on {dataset}\n\n{origin}\n\n{render(boards, 'markdown')}"
     (HERE / f"{suite}-{dataset}.md").write_text(page, encoding="utf-8")
     (HERE / f"{suite}-{dataset}.csv").write_text(render(boards, "csv"), encoding="utf-8")
 
 
-def paper(suite: str) -> None:
+def write_reproduction(suite: str) -> None:
     """Write one paper's reproduction."""
-    origin = benchkit("reproduce", suite, out=RUNS / suite)
-    page = (RUNS / suite / "reproduction.md").read_text(encoding="utf-8")
-    page = page.replace(f"Made by `benchkit reproduce {suite}`.", origin)
-    (HERE / f"{suite}.md").write_text(page, encoding="utf-8")
+    records, origin = run(suite, Suite(), f"benchkit reproduce {suite}")
+    reproduction = load_suite(suite, ())[0].review(to_dataframe(records))
+    (HERE / f"{suite}.md").write_text(as_markdown(reproduction, origin), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    for suite, datasets in LEADERBOARDS.items():
-        for dataset in datasets:
-            leaderboard(suite, dataset)
-    for suite in PAPERS:
-        paper(suite)
+    try:
+        for suite, datasets in LEADERBOARDS.items():
+            for dataset in datasets:
+                write_leaderboards(suite, dataset)
+        for suite in PAPERS:
+            write_reproduction(suite)
+    except InputError as error:
+        sys.exit(f"error: {error}")

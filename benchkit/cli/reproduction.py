@@ -35,9 +35,9 @@ def print_reproduction(reproduction: Reproduction) -> None:
         _paragraph(guess, "  - ")
 
 
-def as_markdown(reproduction: Reproduction, suite: str) -> str:
-    """Return the same as a Markdown page."""
-    blocks = [f"# {markdown_text(reproduction.title)}", f"Made by `benchkit reproduce {suite}`."]
+def as_markdown(reproduction: Reproduction, origin: str) -> str:
+    """Return the same as a Markdown page, with a line of Markdown on how it was made."""
+    blocks = [f"# {markdown_text(reproduction.title)}", origin]
     if reproduction.claims:
         claims = (
             f"- **{_verdict(claim)}.** " + markdown_text(f"{claim.statement} {claim.evidence}")

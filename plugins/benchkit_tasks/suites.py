@@ -34,7 +34,7 @@ def quick() -> benchkit.Suite:
 
 def denoise() -> benchkit.Suite:
     """Rank every transform at removing Gaussian noise by a tuned hard threshold."""
-    return _leaderboard("noise:sigma=15,25,50", "threshold:k=tune")
+    return _leaderboard("noise:sigma=15,25,50", "threshold:k=1.5..4.5")
 
 
 def inpaint() -> benchkit.Suite:
