@@ -1,11 +1,9 @@
 """Whole commands: overhead against benchopt, start-up, scaling with jobs and with cells."""
 
 import itertools
-import os
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +11,12 @@ import pytest
 
 BIN = Path(sys.executable).parent
 
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 TRIVIAL = """
 import benchkit
 
@@ -69,18 +73,14 @@ class Solver(BaseSolver):
 
 
 def call(*command):
-    """Run a command, and return the peak memory in bytes of its largest process."""
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return usage.ru_maxrss * 1024
+    subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL, check=True)
 
 
 def timed(*command):
-    start = time.perf_counter()
-    peak = call(*command)
-    return time.perf_counter() - start, peak
+    """Return a command's seconds, and the peak memory in bytes of its largest process."""
+    # A child inherits its parent's peak, so a small process stands in between.
+    launcher = [sys.executable, "-c", MEASURE, *map(str, command)]
+    return tuple(map(float, subprocess.check_output(launcher).split()))
 
 
 def trivial_command(folder, images):
@@ -161,7 +161,7 @@ def test_two_jobs(versus, tmp_path):
     seeds = int(70 * 4 / max(run(1, 5) - run(1, 1), 0.1)) + 1  # For over a minute with one job.
     label = f"two jobs against one, {24 * seeds} cells"
     versus(
-        label, lambda: run(2, seeds), lambda: run(1, seeds), 1.8, rounds=1, calls=1, warm_up=False
+        label, lambda: run(2, seeds), lambda: run(1, seeds), 1.8, rounds=3, calls=1, warm_up=False
     )
 
 

@@ -46,7 +46,7 @@ def command(
         raise typer.Exit(1)
     try:
         reproduction = found.review(to_dataframe(finished.records))
-        page = as_markdown(reproduction, suite)
+        page = as_markdown(reproduction, f"Made by `benchkit reproduce {suite}`.")
     except Exception as error:
         print_outcome(finished, out)
         warn(f"error: the review of suite '{suite}' failed: {one_line(error)}")
