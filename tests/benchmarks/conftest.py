@@ -3,12 +3,19 @@
 import statistics
 import time
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from benchkit.threads import limit_threads
 
 LINES = []
+
+
+@pytest.fixture(autouse=True, scope="session")
+def warm_heap():
+    """Free one large array, after which glibc stops giving a peer fresh pages for each result."""
+    np.ones(30 * 2**20, np.uint8)
 
 
 @pytest.fixture(autouse=True)

@@ -103,12 +103,19 @@ def test_noiselet(versus, image, shape, direction):
     )
 
 
-def test_pds_pass(versus, figure, image):
+@pytest.mark.parametrize("form", ["the papers' form", "our form"])
+def test_pds_pass(versus, figure, image, form):
     peer = Peer(image)
-    ours = {n: solving(image, "dct", f"pds:tol=0:max_iterations={n}") for n in (1, 101)}
-    theirs = {n: functools.partial(peer.as_in_the_papers, n, tolerance=0) for n in ours}
-    label = "101 pds passes and set-up, DCT inpainting, against PyProximal"
-    versus(label, ours[101], theirs[101], rounds=5, calls=2)
+
+    def peer_passes(count):
+        if form == "our form":
+            return peer.with_steps(np.full(count, 0.3), np.full(count, 3.3))
+        return peer.as_in_the_papers(count, tolerance=0)
+
+    ours = {n: solving(image, "dct", f"pds:tol=0:max_iterations={n}") for n in (2, 102)}
+    theirs = {n: functools.partial(peer_passes, n) for n in ours}
+    label = f"102 pds passes and set-up, against PyProximal in {form}"
+    versus(label, ours[102], theirs[102], rounds=5, calls=2)
 
     def one_pass(solves):
         """What 100 more passes add, so that neither side's set-up counts."""
@@ -118,7 +125,9 @@ def test_pds_pass(versus, figure, image):
     own, other = np.median([(one_pass(ours), one_pass(theirs)) for _ in range(7)], axis=0)
     times = f"{own * 1e3:.2f} ms, peer {other * 1e3:.2f} ms"
     verdict = "met" if other / own >= 15 else "MISSED"
-    figure("one pds pass", f"{other / own:.2f}x ({times}), target 15x {verdict}")
+    figure(
+        f"one pds pass, the peer in {form}", f"{other / own:.2f}x ({times}), target 15x {verdict}"
+    )
 
 
 def test_pds_solve(versus, figure, benchmark, image):
