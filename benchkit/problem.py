@@ -10,6 +10,7 @@ import numpy as np
 
 from benchkit.contracts import Solution, Solver
 from benchkit.frames.bound import Frame
+from benchkit.frames.buffers import read_only
 from benchkit.frames.padding import Padding
 from benchkit.observation import GREY_LEVELS, Observation
 from benchkit.operators import Operator, checked_input, template
@@ -58,9 +59,9 @@ class Problem:
         self.count = self.observed.size if mask is None else int(np.count_nonzero(mask))
         self.is_complete = mask is not None and self.count == mask.size
         self.orthonormal_rows = mask is not None or degradation.orthonormal_rows
-        self.mask = None if mask is None else _read_only(padding.embed(np.asarray(mask, bool)))
+        self.mask = None if mask is None else read_only(padding.embed(np.asarray(mask, bool)))
         if padding.is_needed and mask is not None:
-            self.observed = _read_only(padding.embed(self.observed))
+            self.observed = read_only(padding.embed(self.observed))
             self.operator = _masking(self.mask, self.observed.dtype)
         elif padding.is_needed:
             self.operator = _after_crop(self.operator, padding, self.observed.dtype)
@@ -72,7 +73,7 @@ class Problem:
         estimate = checked_input(
             estimate, self.image_shape, self.observed.dtype, "a first estimate"
         )
-        return _read_only(self._padding.mirror(estimate) if self._padding.is_needed else estimate)
+        return read_only(self._padding.mirror(estimate) if self._padding.is_needed else estimate)
 
     def report(self, iteration: int, image: np.ndarray | Callable[[], np.ndarray]) -> None:
         """Offer the estimate after a pass (counted from 1) for the convergence curve.
@@ -84,12 +85,6 @@ class Problem:
             self._monitor(
                 iteration, lambda: self._padding.crop(image() if callable(image) else image)
             )
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def _masking(mask: np.ndarray | None, dtype: np.dtype) -> Operator:

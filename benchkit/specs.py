@@ -20,6 +20,11 @@ _NEXT_PARAMETER = re.compile(r"[:,;]\s*(?=[A-Za-z_][\w-]*\s*=)")
 _INTERVAL = re.compile(r"([-+\d.eE]*\d)\.\.([-+\d.eE]+)")
 
 
+def argument_digest(path: Path) -> str:
+    """Return what stands for a file in a portable spec."""
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:24]
+
+
 def contract_of(kind: str) -> Any:
     """Return the class that components of a kind belong to."""
     from benchkit import contracts, suite
@@ -66,7 +71,7 @@ class Component:
     def portable(self) -> str:
         """The canonical spec with each file's digest in place of its path."""
         digests = {
-            key: hashlib.sha256(value.read_bytes()).hexdigest()[:24]
+            key: argument_digest(value)
             for key, value in self.arguments.items()
             if isinstance(value, Path)
         }

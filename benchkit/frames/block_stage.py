@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchkit.frames.block_bank import Bank
-from benchkit.frames.buffers import LINE_BYTES, PerThread, read_only
+from benchkit.frames.buffers import LINE_BYTES, PerThread, read_only, round_up
 
 _TILE_BYTES = 8192
 _LEAST_TILE_ROW_BYTES = 512
@@ -67,8 +67,8 @@ class TiledStage:
         if transpose:
             parts = [terms.down.mT, terms.across.mT, weights.swapaxes(0, 1)]
         # The products overrun by up to seven rows and one vector.
-        room = _round_up((max(rows, block) + 8) * tile * max(columns, block) + line, line)
-        starts = np.cumsum([0, *(_round_up(part.size, line) for part in parts)]).tolist()
+        room = round_up((max(rows, block) + 8) * tile * max(columns, block) + line, line)
+        starts = np.cumsum([0, *(round_up(part.size, line) for part in parts)]).tolist()
         work = np.zeros(starts[-1] + (2 + count) * room, dtype)
         for start, part in zip(starts, parts, strict=False):
             work[start : start + part.size] = part.ravel()
@@ -128,10 +128,6 @@ class EightStage:
 
 
 Stage = TiledStage | EightStage
-
-
-def _round_up(size: int, multiple: int) -> int:
-    return size + -size % multiple
 
 
 def _blocks_in_tile(rows: int, columns: int, dtype: np.dtype[Any]) -> int:

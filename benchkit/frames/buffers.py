@@ -20,6 +20,11 @@ _spares: deque[np.ndarray] = deque(maxlen=4)
 _recent_sizes: deque[int] = deque(maxlen=4)
 
 
+def round_up(size: int, multiple: int) -> int:
+    """Return the least multiple that is at least `size`."""
+    return size + -size % multiple
+
+
 def aligned_empty(size: int, dtype: Any) -> np.ndarray:
     """Return a flat array that starts on a cache line, so that no vector straddles two."""
     size *= np.dtype(dtype).itemsize

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from benchkit.frames import lapped_kernels
-from benchkit.frames.buffers import PerThread, read_only
+from benchkit.frames.buffers import PerThread, read_only, round_up
 from benchkit.frames.simd import VECTOR_BYTES
 from benchkit.threads import spread
 
@@ -161,17 +161,13 @@ def from_sparse(down: list[Any], across: list[Any], dtype: np.dtype[Any]) -> Sep
     return Separable(factors(down), factors(across), dtype)
 
 
-def _round_up(value: int, multiple: int) -> int:
-    return value + -value % multiple
-
-
 def _choose_sizes(across: Factor, dtype: np.dtype[Any]) -> _Sizes:
     block, folded = across.core.shape
     pair = 2 * VECTOR_BYTES // dtype.itemsize
     blocks = max(pair // block, 1)
-    while blocks * block < _LEAST_LANE_USE * _round_up(blocks * block, pair):
+    while blocks * block < _LEAST_LANE_USE * round_up(blocks * block, pair):
         blocks += 1
-    tall = _round_up(blocks * block, pair)
+    tall = round_up(blocks * block, pair)
     chunk = max(_CHUNK_BYTES // dtype.itemsize, tall)
     group = chunk // block
     # Lines are counted generously: transposes round up, and products run three lines over.

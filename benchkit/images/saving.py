@@ -11,6 +11,7 @@ import numpy as np
 
 from benchkit.errors import InputError
 from benchkit.images.picture import Picture, ValueRange, notice
+from benchkit.writing import write_atomically
 
 
 def _interleaved(picture: Picture) -> np.ndarray:
@@ -157,13 +158,8 @@ def _cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def _write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_atomically(path, content)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None

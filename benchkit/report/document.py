@@ -22,7 +22,7 @@ from benchkit.report.leaderboard import Leaderboard, rank_tasks
 from benchkit.report.sections import Studio, file_stem
 from benchkit.report.sweeps import find_sweeps
 from benchkit.report.tasks import Field, Record, Task
-from benchkit.runner.store import write_atomically
+from benchkit.writing import write_atomically
 
 # These bound the page's size, and the time to draw it, whatever the run's.
 MOST_TASKS = 100

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import os
 import sys
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ from benchkit.errors import InputError
 from benchkit.plugin_files import loaded_helpers
 from benchkit.runner.fingerprint import file_digest
 from benchkit.runner.tasks import Kit, Reference
+from benchkit.specs import argument_digest
 
 
 class Edits:
@@ -70,4 +70,4 @@ def _digest_now(path: Path) -> str:
 @functools.cache
 def _digest(path: Path, *version: int) -> str:
     """Digest an argument's file as its spec does, once for each version."""
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:24]
+    return argument_digest(path)

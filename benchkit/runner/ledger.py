@@ -13,7 +13,7 @@ from benchkit.runner.pools import Pool
 from benchkit.runner.progress import progress_bar
 from benchkit.runner.provenance import stamped
 from benchkit.runner.store import Store
-from benchkit.runner.table import Record
+from benchkit.runner.table import Record, is_finished
 from benchkit.runner.tasks import CellTask
 
 # Smaller images always get one thread, so that their times do not depend on --jobs.
@@ -33,7 +33,7 @@ class Ledger:
 
     def __init__(self, store: Store, pool: Pool, show_progress: bool | None) -> None:
         self._store, self._pool, self._show_progress = store, pool, show_progress
-        self._finished = {r["key"]: r for r in store.records if r["status"] in ("ok", "skipped")}
+        self._finished = {r["key"]: r for r in store.records if is_finished(r)}
         self._standing = {slot_of(record): record for record in store.standing}
         self.computed: Counter[str] = Counter()
         self.reused = 0
@@ -96,7 +96,7 @@ class Ledger:
                 name: self._store.add_preview(png) for name, png in previews.items()
             }
         record = self._store.add(cell.record(outcome))
-        if record["status"] in ("ok", "skipped"):
+        if is_finished(record):
             self._finished[record["key"]] = record
         self.computed[cell.role] += 1
         return record

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from benchkit.runner.current import AXES, slot_of
-from benchkit.runner.store import Store, check_format, write_atomically
-from benchkit.runner.table import NAMES, Record
+from benchkit.runner.store import Store, check_format
+from benchkit.runner.table import NAMES, Record, is_finished
+from benchkit.writing import write_atomically
 
 # Processors round differently; scores this close are the same result.
 _SAME_SCORE = {"float64": 1e-6, "float32": 1e-3}
@@ -42,14 +43,14 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
         return Merged(0, conflicts)
 
     chosen = [max(rivals, key=_completeness) for rivals in by_slot.values()]
-    chosen.sort(key=lambda rival: _is_finished(rival[1]))  # No failure supersedes a result.
+    chosen.sort(key=lambda rival: is_finished(rival[1]))  # No failure supersedes a result.
     with target.open():
-        known = {record["key"] for record in target.records if _is_finished(record)}
+        known = {record["key"] for record in target.records if is_finished(record)}
         for folder, store in stores.items():
             for record in store.records:
                 if (
                     record["role"] == "tuning"
-                    and _is_finished(record)
+                    and is_finished(record)
                     and record["key"] not in known
                 ):
                     known.add(target.add(record)["key"])
@@ -61,12 +62,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     return Merged(len(chosen), [])
 
 
-def _is_finished(record: Record) -> bool:
-    return record["status"] in ("ok", "skipped")
-
-
 def _completeness(rival: Sourced) -> tuple[bool, int]:
-    return _is_finished(rival[1]), len(rival[1]["metrics"])
+    return is_finished(rival[1]), len(rival[1]["metrics"])
 
 
 def _mixed_versions(cells: list[Sourced]) -> list[str]:
@@ -88,7 +85,7 @@ def _mixed_versions(cells: list[Sourced]) -> list[str]:
 def _disagreements(by_slot: dict[tuple[Any, ...], list[Sourced]]) -> list[str]:
     conflicts = []
     for rivals in by_slot.values():
-        finished = [rival for rival in rivals if _is_finished(rival[1])]
+        finished = [rival for rival in rivals if is_finished(rival[1])]
         if any(not _agree(finished[0][1], other) for _, other in finished[1:]):
             cell = " ".join(str(finished[0][1][name]) for name in NAMES)
             outcomes = "; ".join(f"{_outcome(record)} in {folder}" for folder, record in finished)

@@ -12,9 +12,9 @@ from typing import Any
 from benchkit.errors import InputError, Notice
 from benchkit.runner.cells import Keys, Piece
 from benchkit.runner.pools import Pool
-from benchkit.runner.store import write_atomically
 from benchkit.runner.tasks import ProbeTask
 from benchkit.specs import Component
+from benchkit.writing import write_atomically
 
 
 class Probes:

@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 from benchkit.errors import InputError, Notice
 from benchkit.runner.current import current_records, outdated
 from benchkit.runner.table import COLUMNS, Record, to_csv
+from benchkit.writing import write_atomically
 
 FORMAT = 1
 _FIELDS = frozenset(COLUMNS) | {
@@ -28,18 +29,6 @@ _PREVIEW_NAME = re.compile(r"[0-9a-f]{24}\.png")
 # A record survives a kill once written. Syncing guards against power loss too, at a cost
 # that only cells of a few milliseconds would feel.
 _SYNC_SECONDS = 0.05
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace a file whole, or leave it as it was."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def check_format(folder: Path, must_exist: bool) -> None:

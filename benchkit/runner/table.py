@@ -22,6 +22,11 @@ COLUMNS = (*_BEFORE_METRICS, *_AFTER_METRICS)
 _NUMBERS = ("psnr", "ssim", "seconds", "input_psnr", "redundancy")
 
 
+def is_finished(record: Record) -> bool:
+    """Say whether a record stands for good. Any other is retried by the next run."""
+    return record["status"] in ("ok", "skipped")
+
+
 def spreadsheet_safe(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))

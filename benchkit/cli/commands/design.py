@@ -27,7 +27,7 @@ def command(
     Give parameters in the spec (nsolt:order=2) or as options (nsolt --order 2).
     """
     from benchkit.registry import Registry
-    from benchkit.runner.store import write_atomically
+    from benchkit.writing import write_atomically
 
     component = Registry(plugins or ()).component("design", ":".join([spec, *_pairs(context.args)]))
     if out is not None:

@@ -28,7 +28,8 @@ def command(
     from benchkit.report.export import render
     from benchkit.report.leaderboard import build
     from benchkit.report.printing import print_leaderboards
-    from benchkit.runner.store import read_records, write_atomically
+    from benchkit.runner.store import read_records
+    from benchkit.writing import write_atomically
 
     chosen: Any = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
     if chosen not in _FORMATS.values():

@@ -29,9 +29,9 @@ def command(
     from benchkit.cli.reproduction import as_markdown, print_reproduction
     from benchkit.runner.api import Execution, execute
     from benchkit.runner.plan import load_suite
-    from benchkit.runner.store import write_atomically
     from benchkit.runner.table import to_dataframe
     from benchkit.suite import Suite
+    from benchkit.writing import write_atomically
 
     found, _, _ = load_suite(suite, plugins or ())
     if found.review is None:

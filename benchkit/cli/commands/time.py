@@ -106,7 +106,7 @@ def _targets(json: Path | None, out: Path | None) -> list[Path]:
 def _save(document: dict[str, Any], targets: list[Path]) -> None:
     import json
 
-    from benchkit.runner.store import write_atomically
+    from benchkit.writing import write_atomically
 
     for target in targets:
         write_atomically(target, json.dumps(document).encode())
