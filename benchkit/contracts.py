@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from benchkit.frames.bound import Frame
+    from benchkit.frames.frame import Frame
     from benchkit.problem import Problem
 
 

@@ -1,8 +1,14 @@
 """Errors and notices that a user reads."""
 
 import difflib
+import signal
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
+FRAMEWORK = Path(__file__).resolve().parent
+_INSTALLED = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
 _LONGEST_MESSAGE = 300
 
 
@@ -35,3 +41,28 @@ def one_line(error: BaseException) -> str:
     if len(message) > _LONGEST_MESSAGE:
         message = f"{message[:_LONGEST_MESSAGE]} ..."
     return f"{type(error).__name__}: {message}" if message else type(error).__name__
+
+
+def ending(status: int) -> str:
+    """Say what a plugin did to a process that ended early with this status."""
+    if status >= 0:
+        return f"ended Python with exit status {status}"
+    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
+    if name == "SIGKILL":
+        return "was killed (SIGKILL), most likely for running out of memory"
+    return f"crashed Python ({name}: {signal.strsignal(-status)})"
+
+
+def place_in(frames: list[traceback.FrameSummary]) -> str:
+    """Return the plugin's last line in a stack, in brackets after a space, if it has one."""
+    theirs = [frame for frame in frames if not _is_plumbing(frame.filename)]
+    own = [frame for frame in theirs if not frame.filename.startswith(_INSTALLED)]
+    if not theirs:
+        return ""
+    place = own[-1] if own else theirs[0]
+    return f" ({Path(place.filename).name}:{place.lineno}, in {place.name})"
+
+
+def _is_plumbing(file: str) -> bool:
+    is_standard = file.startswith(sysconfig.get_path("stdlib")) and not file.startswith(_INSTALLED)
+    return is_standard or file.startswith("<frozen") or Path(file).is_relative_to(FRAMEWORK)

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from benchkit.contracts import Solution, Solver
-from benchkit.frames.bound import Frame
-from benchkit.frames.buffers import read_only
+from benchkit.frames.frame import Frame
 from benchkit.frames.padding import Padding
+from benchkit.kernels.buffers import read_only
 from benchkit.observation import GREY_LEVELS, Observation
 from benchkit.operators import Operator, checked_input, template
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from benchkit import InputError, Suite
 from benchkit.cli.outcome import print_outcome
-from benchkit.cli.reproduction import as_markdown
+from benchkit.ranking.leaderboard import build
 from benchkit.report.export import render
-from benchkit.report.leaderboard import build
-from benchkit.runner.api import Execution, execute
-from benchkit.runner.plan import load_suite
-from benchkit.runner.table import Record, to_dataframe
+from benchkit.report.reproduction import as_markdown
+from benchkit.runner.execute import Execution, execute
+from benchkit.runner.planning.suites import load_suite
+from benchkit.store.records import Record, to_dataframe
 
 HERE = Path(__file__).resolve().parent
 RUNS = HERE.parent / "out" / "results"

@@ -15,7 +15,7 @@ import typer
 from benchkit.cli.terminal import say, warn
 
 if TYPE_CHECKING:
-    from benchkit.runner.api import Finished
+    from benchkit.runner.execute import Finished
 
 _MOST_REASONS = 10
 

@@ -3,17 +3,10 @@
 from __future__ import annotations
 
 import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
-
-def printable(text: object) -> str:
-    """Return text with control characters and undecodable bytes spelled out."""
-    return "".join(
-        ascii(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
-        for character in str(text)
-    )
+from benchkit.text import printable
 
 
 def _write(text: str, stream: TextIO) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from benchkit.contracts import Transform
 from benchkit.errors import InputError
-from benchkit.frames.bound import Frame
-from benchkit.frames.buffers import aligned_empty, result_array
+from benchkit.frames.frame import Frame
+from benchkit.kernels.buffers import aligned_empty, result_array
 
 Apply = Callable[..., np.ndarray]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchkit.atomic import write_atomically
 from benchkit.errors import InputError
 from benchkit.images.picture import Picture, ValueRange, notice
-from benchkit.writing import write_atomically
 
 
 def _interleaved(picture: Picture) -> np.ndarray:

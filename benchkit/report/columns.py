@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from benchkit.report.leaderboard import Leaderboard, Standing
-from benchkit.report.wording import count, duration, listing
+from benchkit.ranking.leaderboard import Leaderboard, Row
+from benchkit.text import count, duration, listing
 
 METHOD = (
     "Going down a table, an entry shares the current rank unless one that holds it is "
@@ -34,11 +34,11 @@ class Column:
     """
 
     heading: str
-    value: Callable[[Standing], Any]
-    write: Callable[[Standing], str]
+    value: Callable[[Row], Any]
+    write: Callable[[Row], str]
     is_name: bool = False
 
-    def text(self, row: Standing) -> str:
+    def text(self, row: Row) -> str:
         """Return a row's cell."""
         return "" if self.value(row) is None else self.write(row)
 
@@ -58,11 +58,11 @@ def span(values: tuple[int, ...] | None) -> str:
     return "-".join(map(str, dict.fromkeys((values[0], values[-1])))) if values else ""
 
 
-def _plain(heading: str, value: Callable[[Standing], Any], form: Callable[[Any], str]) -> Column:
+def _plain(heading: str, value: Callable[[Row], Any], form: Callable[[Any], str]) -> Column:
     return Column(heading, value, lambda row: form(value(row)))
 
 
-def _name(heading: str, text: Callable[[Standing], str]) -> Column:
+def _name(heading: str, text: Callable[[Row], str]) -> Column:
     return Column(heading, lambda row: text(row) or None, text, is_name=True)
 
 
@@ -70,20 +70,20 @@ def _metric(spec: str) -> Column:
     return _plain(spec, lambda row: row.metrics.get(spec), "{:#.4g}".format)
 
 
-def _round_trip(row: Standing) -> float | None:
+def _round_trip(row: Row) -> float | None:
     if {"forward", "inverse"} <= row.timing.keys():
         return row.timing["forward"] + row.timing["inverse"]
     return None
 
 
 def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
-    rows, images = board.standings, len(board.images)
+    rows, images = board.rows, len(board.images)
 
-    def time(row: Standing) -> str:
+    def time(row: Row) -> str:
         text = duration(row.seconds or 0)
         return text if board.is_comparable(row) else f"({text})"
 
-    def difference(row: Standing) -> str:
+    def difference(row: Row) -> str:
         return "base" if row.difference is None else signed(row.difference)
 
     yield _plain("rank", lambda row: row.rank, str)
@@ -114,21 +114,21 @@ def columns_of(board: Leaderboard, places: bool = False) -> list[Column]:
     return [
         column
         for column in _all_columns(board, places)
-        if any(column.value(row) is not None for row in board.standings)
+        if any(column.value(row) is not None for row in board.rows)
     ]
 
 
 def caption(board: Leaderboard) -> str:
     """Return what a leaderboard's means are over, and what its differences are from."""
-    if not board.standings:
+    if not board.rows:
         return "No entry can be ranked."
     seeds = f", {board.seeds} seeds averaged in each" if board.seeds > 1 else ""
-    baseline = f"; diff. and wins against {board.baseline}" if len(board.standings) > 1 else ""
+    baseline = f"; diff. and wins against {board.baseline}" if len(board.rows) > 1 else ""
     return f"PSNR in dB over {count(len(board.images), 'image')}{seeds}{baseline}."
 
 
 def _time_notes(board: Leaderboard) -> Iterator[str]:
-    timed = [row for row in board.standings if row.seconds is not None]
+    timed = [row for row in board.rows if row.seconds is not None]
     if any(map(board.is_comparable, timed)):
         threads = span(tuple(sorted({number for row in timed for number in row.threads})))
         using = f" with {threads} thread{'' if threads == '1' else 's'}" if threads else ""
@@ -145,7 +145,7 @@ def _time_notes(board: Leaderboard) -> Iterator[str]:
 
 def notes_of(board: Leaderboard) -> list[str]:
     """Return the sentences that go under a leaderboard."""
-    rows, notes = board.standings, list(board.notes)
+    rows, notes = board.rows, list(board.notes)
     if len(board.images) == 1 and len(rows) > 1:
         notes.append("One image cannot tell entries apart: they share a rank, in order of PSNR.")
     if any(row.capped for row in rows):

@@ -9,11 +9,11 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from benchkit.cli.terminal import printable
 from benchkit.errors import InputError, suggest
+from benchkit.ranking.leaderboard import Leaderboard, Row
 from benchkit.report import columns
-from benchkit.report.leaderboard import Leaderboard, Standing
-from benchkit.runner.table import spreadsheet_safe
+from benchkit.store.records import spreadsheet_safe
+from benchkit.text import printable
 
 _CSV_COLUMNS = (
     *("dataset", "degradation", "solver", "dtype", "rank", "transform", "boundary", "psnr", "ssim"),
@@ -49,7 +49,7 @@ def render(boards: Sequence[Leaderboard], format: str) -> str:
     return writers[format](boards)
 
 
-def _csv_standing(board: Leaderboard, row: Standing) -> dict[str, Any]:
+def _csv_standing(board: Leaderboard, row: Row) -> dict[str, Any]:
     same = ("rank", "psnr", "ssim", "difference", "wins", "redundancy", "seconds", "tuned")
     cells = {name: getattr(row, name) for name in (*same, "tuned_at_edge", "capped", "cells")}
     cells |= dict(zip(("interval_low", "interval_high"), row.interval or (), strict=False))
@@ -73,7 +73,7 @@ def _csv_standing(board: Leaderboard, row: Standing) -> dict[str, Any]:
 def _csv_rows(boards: Sequence[Leaderboard]) -> Iterator[dict[str, Any]]:
     for board in boards:
         task = board.task._asdict()
-        for row in board.standings:
+        for row in board.rows:
             yield task | row.entrant._asdict() | _csv_standing(board, row)
         for entrant, reason in board.unranked.items():
             yield task | entrant._asdict() | {"note": f"Not ranked: {reason}."}
@@ -108,7 +108,7 @@ def _markdown_board(board: Leaderboard) -> Iterator[str]:
             [markdown_text(column.heading) for column in shown],
             [":--" if column.is_name else "--:" for column in shown],
         ]
-        for row in board.standings:
+        for row in board.rows:
             lines.append([markdown_text(c.text(row)) if c.is_name else c.text(row) for c in shown])
         yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
     if notes := [*columns.unranked_lines(board), *columns.notes_of(board)]:
@@ -135,12 +135,12 @@ def latex_text(text: object) -> str:
     return re.sub(r"[^\x00-\x7f]", _latex_letter, without_ligatures)
 
 
-def _latex_cell(column: columns.Column, row: Standing) -> str:
+def _latex_cell(column: columns.Column, row: Row) -> str:
     text = column.text(row)
     return latex_text(text) if column.is_name else re.sub(r"(?<![\de])[-+]", r"$\g<0>$", text)
 
 
-def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Standing]) -> Iterator[str]:
+def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Row]) -> Iterator[str]:
     # A table wider than the text stays centred, in place of running off the page.
     yield r"\smallskip\makebox[\linewidth]{%"
     yield rf"\begin{{tabular}}{{{''.join('l' if c.is_name else 'r' for c in shown)}}}"
@@ -155,7 +155,7 @@ def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Standing]) ->
 
 def _latex_tables(board: Leaderboard) -> Iterator[str]:
     """Yield a task's table, in parts if it would pass the end of a page."""
-    shown, starts = columns.columns_of(board), range(0, len(board.standings) or 1, _ROWS_ON_A_PAGE)
+    shown, starts = columns.columns_of(board), range(0, len(board.rows) or 1, _ROWS_ON_A_PAGE)
     for start in starts:
         caption = f"{board.task}{', continued' if start else ''}. {columns.caption(board)}"
         lines = [
@@ -163,7 +163,7 @@ def _latex_tables(board: Leaderboard) -> Iterator[str]:
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{latex_text(caption)}}}",
         ]
-        if rows := board.standings[start : start + _ROWS_ON_A_PAGE]:
+        if rows := board.rows[start : start + _ROWS_ON_A_PAGE]:
             lines += _latex_tabular(shown, rows)
         if start == starts[-1]:
             notes = [*columns.unranked_lines(board), *columns.notes_of(board)]

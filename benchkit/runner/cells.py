@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchkit.registry import Registry
-from benchkit.runner.current import AXES
-from benchkit.runner.fingerprint import Fingerprints, digest_of
-from benchkit.runner.images import Image
-from benchkit.runner.source_graph import file_named
-from benchkit.runner.table import COLUMNS, Record
-from benchkit.runner.tasks import Reference
-from benchkit.specs import Component
+from benchkit.components.registry import Registry
+from benchkit.components.specs import Component
+from benchkit.runner.keys.fingerprint import Fingerprints, digest_of
+from benchkit.runner.keys.source_graph import file_named
+from benchkit.runner.messages import Reference
+from benchkit.runner.planning.datasets import Image
+from benchkit.store.current import AXES
+from benchkit.store.records import COLUMNS, Record
 
 
 class Piece(NamedTuple):
@@ -76,14 +76,14 @@ class Keys:
 
 
 @dataclass(frozen=True, slots=True)
-class Setting:
+class Configuration:
     """A cell but for its image and seed.
 
     Attributes
     ----------
     pieces : tuple of Piece
         The transform, boundary, degradation and solver.
-    verdict : (str, str) or None
+    known_failure : (str, str) or None
         A status and its reason, if it is already known that the cells cannot run.
     """
 
@@ -93,7 +93,7 @@ class Setting:
     framework: str
     tuned: str | None = None
     tuned_at_edge: bool = False
-    verdict: tuple[str, str] | None = None
+    known_failure: tuple[str, str] | None = None
     digest: str = field(init=False)
     codes: tuple[str, ...] = field(init=False)
 
@@ -109,7 +109,7 @@ class Setting:
 class Cell(NamedTuple):
     """One image, seed, transform, boundary, degradation and solver."""
 
-    setting: Setting
+    configuration: Configuration
     image: Image
     seed: int
     role: str = "score"
@@ -117,32 +117,34 @@ class Cell(NamedTuple):
     @property
     def key(self) -> str:
         """Equal for two cells exactly when they must give the same scores."""
-        return digest_of(self.setting.digest, self.image.digest, self.seed)
+        return digest_of(self.configuration.digest, self.image.digest, self.seed)
 
     def description(self) -> Record:
         """Return the fields of its record that say which cell it is."""
-        setting = self.setting
-        pieces = dict(zip(AXES, setting.pieces, strict=True))
+        configuration = self.configuration
+        pieces = dict(zip(AXES, configuration.pieces, strict=True))
         return {
             "dataset": self.image.dataset,
             "image": self.image.name,
             **{axis: piece.label for axis, piece in pieces.items()},
             "seed": self.seed,
-            "dtype": setting.dtype,
-            "tuned": setting.tuned,
-            "tuned_at_edge": setting.tuned_at_edge,
+            "dtype": configuration.dtype,
+            "tuned": configuration.tuned,
+            "tuned_at_edge": configuration.tuned_at_edge,
             "role": self.role,
             "key": self.key,
             "image_digest": self.image.digest,
             "identity": {
                 axis: [piece.spec, code]
-                for axis, piece, code in zip(AXES, setting.pieces, setting.codes, strict=True)
+                for axis, piece, code in zip(
+                    AXES, configuration.pieces, configuration.codes, strict=True
+                )
             },
         }
 
     def record(self, outcome: dict[str, Any]) -> Record:
         """Return its record, given a worker's outcome."""
-        labels = (metric.label for metric in self.setting.metrics)
+        labels = (metric.label for metric in self.configuration.metrics)
         scores = dict(zip(labels, outcome.pop("scores", ()), strict=False))
         blank = dict.fromkeys((*COLUMNS, "curve", "previews", "provenance"))
         headline = {name: scores.pop(name, None) for name in ("psnr", "ssim")}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from typing import NamedTuple
 
-from benchkit.specs import Tuned
+from benchkit.components.specs import Tuned
 
 _GRID = (0.5, 0.25, 0.75, 0.0, 1.0)  # From the middle out, so that a tie is not at an edge.
 _REFINEMENTS = (1 / 8, 1 / 16)

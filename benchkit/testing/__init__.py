@@ -1,8 +1,14 @@
-"""Conformance checks and the pytest plugin. Only `check` is public."""
+"""Conformance checks for a plugin's own tests: `check`, and two pytest fixtures."""
 
-import lazy_loader
+from typing import Any
 
-# Every pytest run imports this package for the plugin, so nothing loads until it is used.
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, submod_attrs={"conformance": ["check"]}
-)
+__all__ = ["check"]
+
+
+def __getattr__(name: str) -> Any:
+    # Every pytest run imports this package for the fixtures, so nothing loads until it is used.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from benchkit.checks.conformance import check
+
+    return check

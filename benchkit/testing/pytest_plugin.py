@@ -20,7 +20,7 @@ def benchkit_check() -> Callable[..., Any]:
     """
 
     def run(spec: Any, *, plugins: Any = ()) -> Any:
-        from benchkit.testing.conformance import check
+        from benchkit.checks.conformance import check
 
         checklists = check(spec, plugins=plugins)
         failed = [checklist for checklist in checklists if checklist.failures]
@@ -50,7 +50,7 @@ def benchkit_time(benchmark: Any) -> Callable[..., None]:
         threads: int = 1,
         plugins: Any = (),
     ) -> None:
-        from benchkit.direct import frame, registry_for
+        from benchkit.api import frame, registry_for
         from benchkit.timing.operation import time_operation
 
         registry = registry_for(plugins)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchkit.checks.probes import relative_error
 from benchkit.errors import InputError, suggest
-from benchkit.frames.bound import Frame
-from benchkit.runner.provenance import machine_name
-from benchkit.testing.probes import relative_error
-from benchkit.threads import limit_threads
+from benchkit.frames.frame import Frame
+from benchkit.kernels.threads import limit_threads
+from benchkit.store.provenance import machine_name
 
 OPERATIONS = ("forward", "adjoint", "inverse")
 

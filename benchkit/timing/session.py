@@ -11,12 +11,12 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from benchkit.endings import ending
-from benchkit.runner.provenance import machine_name
-from benchkit.timing.plan import Case, Plan
+from benchkit.errors import ending
+from benchkit.store.provenance import machine_name
+from benchkit.timing.selection import Case, Selection
 
 _MODULE = """from pathlib import Path
-from benchkit.timing.cases import benchmarks_in
+from benchkit.timing.benchmarks import benchmarks_in
 test_time = benchmarks_in(Path(__file__).parent)
 """
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -30,7 +30,7 @@ class Timings:
     problems: list[tuple[Case, str, str]]
 
 
-def run_plan(plan: Plan) -> Timings:
+def run_plan(plan: Selection) -> Timings:
     """Time every case in one child process, and start again without any case that crashes it."""
     crashes: list[tuple[Case, str, str]] = []
     while plan.cases:
@@ -42,7 +42,7 @@ def run_plan(plan: Plan) -> Timings:
     return Timings(None, crashes)
 
 
-def _run_once(plan: Plan) -> tuple[Timings, tuple[Case, str, str] | None]:
+def _run_once(plan: Selection) -> tuple[Timings, tuple[Case, str, str] | None]:
     """Return what one process timed, and the case in which it ended early, if any."""
     with tempfile.TemporaryDirectory(prefix="benchkit-time-") as name:
         folder = Path(name)
@@ -70,7 +70,7 @@ def _run_once(plan: Plan) -> tuple[Timings, tuple[Case, str, str] | None]:
     return Timings(document, problems), None
 
 
-def _command(folder: Path, plan: Plan) -> list[str]:
+def _command(folder: Path, plan: Selection) -> list[str]:
     return [
         *(sys.executable, "-P", "-m", "pytest", str(folder / "benchkit_time.py")),
         *("-c", str(folder / "pytest.ini"), "--noconftest", "-q", "--assert=plain"),

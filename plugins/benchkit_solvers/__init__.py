@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import benchkit
-from benchkit_solvers.iht import Iht
-from benchkit_solvers.ista import Fista, Ista
-from benchkit_solvers.one_pass import Nla, Threshold
-from benchkit_solvers.pds import Pds
+from benchkit_solvers.pds.solver import Pds
+from benchkit_solvers.synthesis.iht import Iht
+from benchkit_solvers.synthesis.ista import Fista, Ista
+from benchkit_solvers.thresholding import Nla, Threshold
 
 
 @benchkit.hookimpl

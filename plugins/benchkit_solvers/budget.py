@@ -43,7 +43,7 @@ class Budget:
 
     def enforce(self, coefficients: np.ndarray) -> None:
         """Apply the budget in place. A conjugate pair is kept or dropped whole."""
-        from benchkit_solvers.coefficient_kernels import copy_nonzero, keep_best, score
+        from benchkit_solvers.arrays.coefficient_kernels import copy_nonzero, keep_best, score
 
         self._levels.run(score, coefficients, self._scores)
         # Selection is many times slower when most values are equal, as the zeros may be.

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
-from benchkit_solvers.vectors import distance, norm, read_only
+from benchkit_solvers.arrays.vectors import distance, norm, read_only
 
 Tolerance = Annotated[float, benchkit.Range(0)] | None
 Cap = Annotated[int, benchkit.Range(1)]
@@ -53,7 +53,7 @@ class Sketch:
 
     def move(self, image: np.ndarray) -> float:
         """Return the distance from the image last given, within the upper left `shape`."""
-        from benchkit_solvers.vector_kernels import fold_rows
+        from benchkit_solvers.arrays.vector_kernels import fold_rows
 
         self._now, self._before = self._before, self._now
         arguments = read_only(image), self._signs, self._now

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from benchkit.threads import limit_threads
+from benchkit.kernels.threads import limit_threads
 
 LINES = []
 

@@ -6,7 +6,7 @@ import scipy.fft
 from scipy.stats import ortho_group
 
 import benchkit
-from benchkit.threads import core_count, limit_threads
+from benchkit.kernels.threads import core_count, limit_threads
 
 SHAPE = (512, 512)
 LARGE = (4096, 4096)

@@ -5,7 +5,7 @@ import pytest
 import pywt
 
 import benchkit
-from benchkit.threads import core_count, limit_threads
+from benchkit.kernels.threads import core_count, limit_threads
 
 
 def noise(shape, dtype="float64"):

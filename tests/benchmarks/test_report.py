@@ -7,8 +7,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from benchkit.report.leaderboard import build
-from benchkit.report.printing import print_leaderboards
+from benchkit.cli.leaderboards import print_leaderboards
+from benchkit.ranking.leaderboard import build
 
 # Tasks, entries, images and seeds, from the length of the long axis.
 LAYOUTS = {

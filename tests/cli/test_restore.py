@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from benchkit.images.colour import OPPONENT
-from benchkit.restoring import estimate_noise
+from benchkit.restoration import estimate_noise
 
 ROWS, COLUMNS = np.mgrid[:61, :75]
 DISC = np.hypot(ROWS - 30, COLUMNS - 40) < 18
@@ -163,7 +163,7 @@ def test_refusals_are_one_line_and_touch_nothing(cli, folder, options, cause):
 @pytest.mark.parametrize(("name", "cause"), [("ScaledAdjoint", "4 times"), ("raising", "KeyError")])
 def test_a_wrong_transform_writes_nothing(cli, folder, name, cause):
     save(noisy(GREY))
-    plugin = Path(__file__).parents[1] / "testing" / "wrong_plugins.py"
+    plugin = Path(__file__).parents[1] / "checks" / "wrong_plugins.py"
     done = cli("restore", "in.png", "--out", "out.png", "-t", name, "--plugin", plugin)
     assert (done.status, done.err.count("\n")) == (1, 1)
     assert cause in done.err

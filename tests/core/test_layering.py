@@ -1,6 +1,8 @@
 import ast
+import graphlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,20 @@ import pytest
 import benchkit
 
 ROOT = Path(__file__).parents[2]
+# From the bottom up, as in docs/architecture.md.
+LAYERS = (
+    "errors text atomic operators contracts suite hookspecs",
+    "kernels",
+    "frames",
+    "problem observation components images",
+    "api store",
+    "checks ranking",
+    "runner timing inspection restoration report scaffold",
+    "cli testing __main__",
+)
+LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+LAYERS_OF_STRANGERS = (4, 5, 6)  # Whose packages may not import one another.
+MOST_MODULES = 14
 
 
 def imports(folder):
@@ -19,6 +35,56 @@ def imports(folder):
                 yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "benchkit":
                 yield path.name, f"benchkit.{node.attr}"
+
+
+def run_time_imports(node):
+    """Yield the dotted names that a module imports, but for those under TYPE_CHECKING."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        assert not node.level, "a relative import would hide from these tests"
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    is_for_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in node.orelse if is_for_types else ast.iter_child_nodes(node):
+        yield from run_time_imports(child)
+
+
+def dependencies():
+    """Return each pair of top-level modules or packages of which the first imports the second."""
+    pairs = set()
+    for path in (ROOT / "benchkit").rglob("*.py"):
+        own = path.relative_to(ROOT / "benchkit").with_suffix("").parts[0]
+        for name in run_time_imports(ast.parse(path.read_bytes())):
+            if name.startswith("benchkit."):
+                pairs.add((own, name.split(".")[1]))
+    return {(own, other) for own, other in pairs if own != other and other != "__version__"}
+
+
+def test_a_layer_imports_only_those_below_it():
+    def is_allowed(own, other):
+        is_beside = LAYER_OF[other] == LAYER_OF[own] and LAYER_OF[own] not in LAYERS_OF_STRANGERS
+        return is_beside or LAYER_OF[other] < LAYER_OF[own]
+
+    pairs = dependencies()
+    assert ("cli", "runner") in pairs
+    assert not {pair for pair in pairs if not is_allowed(*pair)}
+
+
+def test_no_packages_import_one_another():
+    sorter = graphlib.TopologicalSorter()
+    for own, other in dependencies():
+        sorter.add(own, other)
+    assert set(sorter.static_order()) == LAYER_OF.keys()
+
+
+def test_no_module_hides_a_public_name():
+    assert not LAYER_OF.keys() & set(benchkit.__all__)
+
+
+def test_a_folder_holds_about_a_dozen_modules_at_most():
+    paths = [*ROOT.glob("benchkit/**/[!_]*.py"), *ROOT.glob("plugins/**/[!_]*.py")]
+    counts = Counter(path.parent.relative_to(ROOT) for path in paths)
+    assert not {folder: count for folder, count in counts.items() if count > MOST_MODULES}
 
 
 def loaded_by(code):

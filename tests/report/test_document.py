@@ -3,8 +3,8 @@ import math
 import pytest
 
 import benchkit
-from benchkit.report import document
-from benchkit.report.document import write_report
+from benchkit.report.html import document
+from benchkit.report.html.document import write_report
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,8 +17,8 @@ def report(records, folder, **options):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Leave out the slow drawing, where a test is about what surrounds it."""
-    monkeypatch.setattr(document.Studio, "plates", lambda *_: [])
-    monkeypatch.setattr(document.Studio, "_file", lambda *_: "figure.pdf")
+    monkeypatch.setattr(document.FigureWriter, "plates", lambda *_: [])
+    monkeypatch.setattr(document.FigureWriter, "_file", lambda *_: "figure.pdf")
 
 
 def test_a_run_in_which_everything_failed_still_reports(make_records, tmp_path):

@@ -9,8 +9,8 @@ from markdown_it import MarkdownIt
 
 import benchkit
 from benchkit.cli.terminal import printable
+from benchkit.ranking.leaderboard import build
 from benchkit.report.export import latex_text, render
-from benchkit.report.leaderboard import build
 
 DCT, WORSE = [30, 25, 35, 28], [28, 23.1, 32.9, 26]
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from benchkit.report import tasks
+from benchkit.ranking import tasks
+from benchkit.ranking.leaderboard import build
+from benchkit.ranking.sweeps import find_sweeps
+from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures.curves import convergence_lines, mean_curve
 from benchkit.report.figures.heatmap import score_grid
 from benchkit.report.figures.pareto import Point, pareto_front
-from benchkit.report.leaderboard import build
-from benchkit.report.sweeps import find_sweeps
-from benchkit.report.tasks import Entrant
 
 DCT, MINE = Entrant("dct", "none"), Entrant("mine", "none")
 

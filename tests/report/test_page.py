@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from benchkit.cli.terminal import printable
-from benchkit.report.document import write_report
+from benchkit.report.html.document import write_report
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 OFFLINE = [

@@ -1,4 +1,3 @@
-import csv
 import os
 import subprocess
 import sys
@@ -98,15 +97,6 @@ def photos(tmp_path):
     for index in range(3):
         np.save(folder / f"{index}.npy", np.random.default_rng(index).random((16, 24)))
     return folder
-
-
-@pytest.fixture
-def rows():
-    def read(folder):
-        with (folder / "results.csv").open(encoding="utf-8", newline="") as file:
-            return list(csv.DictReader(file))
-
-    return read
 
 
 @pytest.fixture

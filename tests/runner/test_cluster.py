@@ -101,7 +101,7 @@ def test_a_cluster_gives_the_local_scores_through_faults_and_a_lost_worker(
 
 
 def test_a_scheduler_that_is_not_there_gets_one_line(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("benchkit.runner.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("benchkit.runner.pools.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:  # Bound but not listening, so that it refuses.
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import benchkit
-from benchkit.runner.store import read_records
+from benchkit.store.folder import read_records
 
 CAUSES = {
     "raise": "ZeroDivisionError: division by zero (toys.py, line",

@@ -4,9 +4,9 @@ import shutil
 import numpy as np
 import pytest
 
-from benchkit.registry import Registry
-from benchkit.runner.fingerprint import Fingerprints
-from benchkit.runner.source_graph import FRAMEWORK
+from benchkit.components.registry import Registry
+from benchkit.runner.keys.fingerprint import Fingerprints
+from benchkit.runner.keys.source_graph import FRAMEWORK
 
 PLUGIN = """
 from pathlib import Path
@@ -111,10 +111,10 @@ def files_behind(name):
 
 def test_a_key_covers_the_numerical_code_of_its_own_cell_and_no_more():
     dct, nsolt = files_behind("dct"), files_behind("nsolt")
-    shared = {"benchkit/frames/padding.py", "benchkit/observation.py", "benchkit/frames/simd.py"}
+    shared = {"benchkit/frames/padding.py", "benchkit/observation.py", "benchkit/kernels/simd.py"}
     assert shared <= dct & nsolt
-    assert "benchkit/frames/block.py" in dct - nsolt
-    assert "benchkit/frames/lattice.py" in nsolt - dct
+    assert "benchkit/frames/block/transform.py" in dct - nsolt
+    assert "benchkit/frames/lattice/transform.py" in nsolt - dct
     assert any(name.endswith(".json") for name in nsolt - dct)
     assert not any("/cli/" in name or "/report/" in name or "paper" in name for name in dct | nsolt)
 

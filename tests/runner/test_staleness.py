@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import benchkit
-from benchkit.registry import Registration, Registry
+from benchkit.components.registry import Registration, Registry
 from benchkit.runner.cells import Keys
-from benchkit.runner.fingerprint import Fingerprints
-from benchkit.runner.source_graph import FRAMEWORK, SourceGraph
+from benchkit.runner.keys.fingerprint import Fingerprints
+from benchkit.runner.keys.source_graph import FRAMEWORK, SourceGraph
 
 PLUGIN = """
 import os, pathlib, benchkit
@@ -79,7 +79,7 @@ def test_an_edited_copy_of_benchkit_runs_itself_and_does_not_mix(
     common = ["-d", "noise", "-s", "shrink", "--plugin", toys, "--data", photos, "--jobs", "1"]
     assert cli("run", "-t", "wrapping", *common, "--out", tmp_path / "out").status == 0
     copy = shutil.copytree(FRAMEWORK, tmp_path / "benchkit", ignore=lambda *_: ["__pycache__"])
-    file = copy / "runner" / "evaluate.py"
+    file = copy / "runner" / "worker" / "evaluate.py"
     file.write_text(file.read_text().replace("frame.redundancy", "77"))
     output = launch("run", "-t", "pixels", *common, cwd=tmp_path).communicate()[0]
     assert [row["redundancy"] for row in rows(tmp_path / "out")] == ["77"] * 3, output

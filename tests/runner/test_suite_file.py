@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import benchkit
-from benchkit.runner.suite_file import read_suite_file
+from benchkit.runner.planning.suite_file import read_suite_file
 
 TEXT = '# Größe\ntransforms = ["dct", "dft"]\ndata = "fotos/größe"\nseeds = 2\n'
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from benchkit.components.specs import Tuned
 from benchkit.runner.tuning import TRIALS_A_PARAMETER, search
-from benchkit.specs import Tuned
 
 
 def maximise(score, **intervals):

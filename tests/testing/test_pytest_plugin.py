@@ -34,7 +34,7 @@ def test_checks_take_a_factory_or_an_object(benchkit_check, wrong):
 
 @pytest.mark.benchmark(max_time=0.01)
 def test_timing_pins_threads_and_records_what_was_timed(benchkit_time, benchmark, wrong):
-    from benchkit.threads import thread_limit
+    from benchkit.kernels.threads import thread_limit
 
     calls = []
 

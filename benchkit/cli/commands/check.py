@@ -20,9 +20,9 @@ def command(
     Prints a line a check. A failure gives the measured error and its likely cause, and the
     exit status is 1.
     """
-    from benchkit.registry import Registry
-    from benchkit.testing.conformance import checkable
-    from benchkit.testing.isolation import Target, checks_apart
+    from benchkit.checks.conformance import checkable
+    from benchkit.checks.isolation import Target, checks_apart
+    from benchkit.components.registry import Registry
 
     registry = Registry(plugin or ())
     targets = [Target(c.kind, c.label) for spec in specs for c in checkable(spec, registry)]

@@ -26,8 +26,8 @@ def command(
 
     Give parameters in the spec (nsolt:order=2) or as options (nsolt --order 2).
     """
-    from benchkit.registry import Registry
-    from benchkit.writing import write_atomically
+    from benchkit.atomic import write_atomically
+    from benchkit.components.registry import Registry
 
     component = Registry(plugins or ()).component("design", ":".join([spec, *_pairs(context.args)]))
     if out is not None:

@@ -25,11 +25,11 @@ def command(
     plugins: PluginFiles = None,
 ) -> None:
     """Rank everything that is stored in a folder."""
+    from benchkit.atomic import write_atomically
+    from benchkit.cli.leaderboards import print_leaderboards
+    from benchkit.ranking.leaderboard import build
     from benchkit.report.export import render
-    from benchkit.report.leaderboard import build
-    from benchkit.report.printing import print_leaderboards
-    from benchkit.runner.store import read_records
-    from benchkit.writing import write_atomically
+    from benchkit.store.folder import read_records
 
     chosen: Any = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
     if chosen not in _FORMATS.values():

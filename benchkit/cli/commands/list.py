@@ -11,7 +11,7 @@ from benchkit.cli.terminal import say
 from benchkit.errors import InputError, Notice, suggest
 
 if TYPE_CHECKING:
-    from benchkit.registry import Registry
+    from benchkit.components.registry import Registry
 
 
 def command(
@@ -21,8 +21,8 @@ def command(
     plugins: PluginFiles = None,
 ) -> None:
     """List what is plugged in, with each parameter's default."""
+    from benchkit.components.registry import Registry
     from benchkit.hookspecs import HOOKS
-    from benchkit.registry import Registry
 
     plurals = {singular: hook.removeprefix("benchkit_") for singular, hook in HOOKS.items()}
     wanted = [singular for singular, plural in plurals.items() if kind in (None, singular, plural)]
@@ -51,7 +51,12 @@ def command(
 
 
 def _describe(registry: "Registry", kind: str, name: str) -> list[str]:
-    from benchkit.parameters import REQUIRED, format_value, missing_requirement, parameters_of
+    from benchkit.components.parameters import (
+        REQUIRED,
+        format_value,
+        missing_requirement,
+        parameters_of,
+    )
 
     factory = registry.find(kind, name).factory
     documented = getattr(factory, "func", factory)  # A partial's own docstring says nothing.

@@ -15,7 +15,7 @@ def command(
     plugins: PluginFiles = None,
 ) -> None:
     """Join results folders. If records conflict, list them and write nothing."""
-    from benchkit.runner.merge import merge
+    from benchkit.store.merge import merge
 
     merged = merge(folders, out)
     for conflict in merged.conflicts:

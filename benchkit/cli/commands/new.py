@@ -18,8 +18,8 @@ def command(
     plugin: PluginFiles = None,
 ) -> None:
     """Write a small working plugin package, with its entry point and a test."""
-    from benchkit.registry import Registry
-    from benchkit.scaffold.writing import write_package
+    from benchkit.components.registry import Registry
+    from benchkit.scaffold.package import write_package
 
     for path in write_package(kind, name, Registry(plugin or ())):
         say(f"wrote {path}")

@@ -19,12 +19,12 @@ def command(
     plugins: PluginFiles = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PDFs in DIR/figures."""
-    from benchkit.runner.store import read_records
+    from benchkit.store.folder import read_records
 
     records = read_records(folder)
 
-    from benchkit.report.document import write_report
-    from benchkit.report.wording import count
+    from benchkit.report.html.document import write_report
+    from benchkit.text import count
 
     page, figures = write_report(records, folder, baseline, task or ())
     beside = f" and {count(len(figures), 'PDF')} in {figures[0].parent}" if figures else ""

@@ -1,5 +1,6 @@
 """``benchkit reproduce``."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,11 @@ import typer
 
 from benchkit.cli.options import Jobs, PluginFiles, Scheduler, Timeout
 from benchkit.cli.outcome import print_outcome, resumable
-from benchkit.cli.terminal import say, warn
+from benchkit.cli.terminal import print_table, say, warn
 from benchkit.errors import InputError, one_line
+from benchkit.suite import Reproduction, Suite
+
+_WIDTH = 100
 
 
 def command(
@@ -26,12 +30,11 @@ def command(
 
     A claim that fails is a finding, not an error: the exit status stays 0.
     """
-    from benchkit.cli.reproduction import as_markdown, print_reproduction
-    from benchkit.runner.api import Execution, execute
-    from benchkit.runner.plan import load_suite
-    from benchkit.runner.table import to_dataframe
-    from benchkit.suite import Suite
-    from benchkit.writing import write_atomically
+    from benchkit.atomic import write_atomically
+    from benchkit.report.reproduction import as_markdown
+    from benchkit.runner.execute import Execution, execute
+    from benchkit.runner.planning.suites import load_suite
+    from benchkit.store.records import to_dataframe
 
     found, _, _ = load_suite(suite, plugins or ())
     if found.review is None:
@@ -52,6 +55,35 @@ def command(
         warn(f"error: the review of suite '{suite}' failed: {one_line(error)}")
         raise typer.Exit(1) from None
     write_atomically(out / "reproduction.md", page.encode())
-    print_reproduction(reproduction)
+    _print_reproduction(reproduction)
     say()
     print_outcome(finished, out)
+
+
+def _print_reproduction(reproduction: Reproduction) -> None:
+    """Print the tables, the claims with their verdicts, and the guesses."""
+    from benchkit.report.reproduction import table_cells, verdict
+
+    _paragraph(reproduction.title)
+    for caption, table in reproduction.tables.items():
+        say()
+        _paragraph(caption)
+        print_table(*table_cells(table))
+    if reproduction.claims:
+        say()
+        say("The paper's claims")
+    for claim in reproduction.claims:
+        _paragraph(f"{claim.statement} {claim.evidence}", f"  {verdict(claim).upper():<8}")
+    if reproduction.guesses:
+        say()
+        say("Where we had to guess")
+    for guess in reproduction.guesses:
+        _paragraph(guess, "  - ")
+
+
+def _paragraph(text: str, lead: str = "") -> None:
+    indent = " " * len(lead)
+    for line in textwrap.wrap(
+        text, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
+    ):
+        say(line)

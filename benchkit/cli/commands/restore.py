@@ -12,7 +12,7 @@ from benchkit.cli.terminal import say, warn
 from benchkit.errors import InputError
 
 if TYPE_CHECKING:
-    from benchkit.restoring import Method, Restoration
+    from benchkit.restoration import Restoration, RestoreOptions
 
 # Undecimated wavelets denoise well, but fill holes poorly and cost pds five times the memory.
 _NOISE_TRANSFORM, _TRANSFORM = "swt", "csmlt"
@@ -61,16 +61,16 @@ def command(
 
     The noise is estimated unless the degradation gives its sigma, as in -d noise:sigma=20.
     """
+    from benchkit.checks.checklist import explain
+    from benchkit.components.registry import Registry
+    from benchkit.components.specs import split_spec
     from benchkit.images.loading import read_picture
-    from benchkit.registry import Registry
-    from benchkit.restoring import Method, restore
-    from benchkit.specs import split_spec
-    from benchkit.testing.checklist import explain
+    from benchkit.restoration import RestoreOptions, restore
 
     degradation = degradation or ("inpaint" if mask else "noise")
     is_noise = split_spec(degradation)[0] == "noise"
     transform = transform or (_NOISE_TRANSFORM if is_noise else _TRANSFORM)
-    method = Method(
+    method = RestoreOptions(
         transform, degradation, solver or _DENOISER, solver or _SOLVER, boundary, mask, dtype
     )
     registry = Registry(plugins or ())
@@ -85,7 +85,7 @@ def command(
     _describe(done, method)
 
 
-def _describe(done: Restoration, method: Method) -> None:
+def _describe(done: Restoration, method: RestoreOptions) -> None:
     from benchkit.images.saving import depth_of
 
     if done.known < 1:

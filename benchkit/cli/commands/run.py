@@ -58,10 +58,10 @@ def command(
     rdadcf:block=8,16. With a suite, -t adds entries, and the other options replace the
     suite's own. Repeat a command to resume it.
     """
-    from benchkit.report.leaderboard import build, check_baseline
-    from benchkit.report.printing import print_leaderboards
-    from benchkit.runner.api import Execution, execute
-    from benchkit.runner.images import Reading
+    from benchkit.cli.leaderboards import print_leaderboards
+    from benchkit.ranking.leaderboard import build, check_baseline
+    from benchkit.runner.execute import Execution, execute
+    from benchkit.runner.planning.datasets import ReadOptions
     from benchkit.suite import Suite
 
     options = Suite(
@@ -75,7 +75,7 @@ def command(
         seeds=seeds,
         dtype=dtype,
     )
-    reading = Reading(value_range, page, max_megapixels)
+    reading = ReadOptions(value_range, page, max_megapixels)
     how = Execution(plugins or (), out, jobs, timeout, scheduler, reading)
     with resumable():
         finished = execute(suite, options, how, lambda entries: check_baseline(baseline, entries))

@@ -13,8 +13,8 @@ from benchkit.cli.terminal import say, warn
 from benchkit.errors import InputError
 
 if TYPE_CHECKING:
-    from benchkit.registry import Registry
-    from benchkit.specs import Component
+    from benchkit.components.registry import Registry
+    from benchkit.components.specs import Component
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -36,9 +36,9 @@ def command(
     Prints its parameters and citation; for a transform also its redundancy, frame bounds,
     coding gain and DC leakage.
     """
+    from benchkit.components.lookup import components_named
+    from benchkit.components.registry import Registry
     from benchkit.hookspecs import HOOKS
-    from benchkit.naming import components_named
-    from benchkit.registry import Registry
 
     registry = Registry(plugin or ())
     components = components_named(spec, registry, tuple(HOOKS))
@@ -54,8 +54,8 @@ def command(
 
 
 def _show(component: Component, registry: Registry, boundary: str | None, out: Path | None) -> None:
-    from benchkit.describing import describe
-    from benchkit.parameters import format_value
+    from benchkit.components.descriptions import describe
+    from benchkit.components.parameters import format_value
 
     description = describe(component.factory)
     say(f"{component.kind} {component.label}")
@@ -76,8 +76,8 @@ def _show(component: Component, registry: Registry, boundary: str | None, out: P
 def _measure(
     component: Component, registry: Registry, boundary: str | None, out: Path | None
 ) -> None:
-    from benchkit.showing.sheet import TransformSheet
-    from benchkit.testing.checklist import explain
+    from benchkit.checks.checklist import explain
+    from benchkit.inspection.summary import TransformSheet
 
     try:
         sheet = TransformSheet(component.build(), boundary, registry)

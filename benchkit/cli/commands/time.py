@@ -54,9 +54,9 @@ def command(
 
     Compilation and set-up are left out. A transform that fails the quick checks is not timed.
     """
+    from benchkit.components.registry import Registry
     from benchkit.operators import float_type
-    from benchkit.registry import Registry
-    from benchkit.timing.plan import SIZE, Plan, cases_for, defaults_of
+    from benchkit.timing.selection import SIZE, Selection, cases_for, defaults_of
     from benchkit.timing.session import run_plan
 
     if not 1 <= threads <= 1024 or not 0 < seconds <= 3600:
@@ -68,7 +68,7 @@ def command(
         (sizes if SIZE.fullmatch(word) else boundaries if is_boundary else transforms).append(word)
     cases = cases_for(registry, transforms, boundaries, sizes or ["512"])
     plugins = [str(path) for path in registry.plugin_files]
-    plan = Plan(cases, str(float_type(dtype)), threads, seconds, plugins)
+    plan = Selection(cases, str(float_type(dtype)), threads, seconds, plugins)
     targets = _targets(json, out)
 
     say(f"timing {3 * len(cases)} operations in {plan.dtype}, threads: {threads}")
@@ -89,7 +89,7 @@ def _targets(json: Path | None, out: Path | None) -> list[Path]:
     import time
     import uuid
 
-    from benchkit.runner.store import check_format
+    from benchkit.store.folder import check_format
 
     if json is not None and json.is_dir():
         raise InputError(f"--json {json} is a folder; name a file")
@@ -106,7 +106,7 @@ def _targets(json: Path | None, out: Path | None) -> list[Path]:
 def _save(document: dict[str, Any], targets: list[Path]) -> None:
     import json
 
-    from benchkit.writing import write_atomically
+    from benchkit.atomic import write_atomically
 
     for target in targets:
         write_atomically(target, json.dumps(document).encode())

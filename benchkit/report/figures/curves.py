@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.sweeps import Sweep
+from benchkit.ranking.tasks import EXACT_PSNR, Entrant, TaskRecords
 from benchkit.report.figures import style
-from benchkit.report.leaderboard import Leaderboard
-from benchkit.report.sweeps import Sweep
-from benchkit.report.tasks import EXACT_PSNR, Entrant, Field
-from benchkit.report.wording import count
+from benchkit.text import count
 
 MOST_LINES = 60
 MOST_POINTS = 80
@@ -82,7 +82,7 @@ def mean_curve(curves: Sequence[Sequence[Sequence[float]]]) -> Line:
     return dict(zip(steps[known].tolist(), means[known].tolist(), strict=True))
 
 
-def convergence_lines(board: Leaderboard, field: Field) -> tuple[dict[Entrant, Line], int]:
+def convergence_lines(board: Leaderboard, field: TaskRecords) -> tuple[dict[Entrant, Line], int]:
     """Return the ranked entries' mean curves, and the number of cells behind each."""
     images = set(board.images)
     traced = {

@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchkit.report import tasks
+from benchkit.ranking import tasks
+from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.tasks import Cells, Entrant, TaskRecords
 from benchkit.report.figures import style
-from benchkit.report.leaderboard import Leaderboard
-from benchkit.report.tasks import Cells, Entrant, Field
 
 MOST_ENTRIES = 40
 MOST_IMAGES = 70
@@ -21,7 +21,7 @@ MOST_NUMBERED = 14
 
 
 @dataclass(frozen=True)
-class Grid:
+class ScoreMatrix:
     """PSNR by entry and image, less the baseline's if there is one. NaN stands for no score."""
 
     entrants: list[Entrant]
@@ -36,8 +36,8 @@ class Grid:
         return bool(np.isnan(self.values).any())
 
 
-def _scores(cells: Cells, wanted: dict[str, list[tasks.Draw]]) -> list[float]:
-    def score(draws: list[tasks.Draw]) -> float:
+def _scores(cells: Cells, wanted: dict[str, list[tasks.ImageSeed]]) -> list[float]:
+    def score(draws: list[tasks.ImageSeed]) -> float:
         if draws and all(draw in cells and tasks.is_scored(cells[draw]) for draw in draws):
             return tasks.image_psnr([cells[draw] for draw in draws])
         return np.nan
@@ -45,7 +45,7 @@ def _scores(cells: Cells, wanted: dict[str, list[tasks.Draw]]) -> list[float]:
     return [score(draws) for draws in wanted.values()]
 
 
-def score_grid(board: Leaderboard, field: Field) -> Grid | None:
+def score_grid(board: Leaderboard, field: TaskRecords) -> ScoreMatrix | None:
     """Return the scores of the leading entries, with those of unranked ones that have any."""
     draws = defaultdict(list)
     for draw in tasks.required_draws(field, notes=[]):
@@ -60,10 +60,10 @@ def score_grid(board: Leaderboard, field: Field) -> Grid | None:
     values = np.array(list(rows.values())) - (np.array(rows[baseline]) if baseline else 0)
     working = sum(not tasks.is_skipped(cells) for cells in field.values())
     is_whole = working <= MOST_ENTRIES and len(images) <= MOST_IMAGES
-    return Grid(list(rows), list(wanted), values, baseline, is_whole)
+    return ScoreMatrix(list(rows), list(wanted), values, baseline, is_whole)
 
 
-def draw_heatmap(grid: Grid) -> Figure:
+def draw_heatmap(grid: ScoreMatrix) -> Figure:
     """Draw entries down and images across."""
     entries, images = grid.values.shape
     names = [style.label(image, 20) for image in grid.images]
@@ -98,7 +98,7 @@ def draw_heatmap(grid: Grid) -> Figure:
     return figure
 
 
-def _write_numbers(axes: Axes, grid: Grid, brightness: np.ndarray) -> None:
+def _write_numbers(axes: Axes, grid: ScoreMatrix, brightness: np.ndarray) -> None:
     for (row, column), value in np.ndenumerate(grid.values):
         if np.isfinite(value) and grid.entrants[row] != grid.baseline:
             text = f"{value:+z.1f}" if grid.baseline else f"{value:.1f}"

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
-from benchkit.report.leaderboard import Leaderboard
-from benchkit.report.tasks import Entrant
 
 MOST_POINTS = 300
 MOST_LABELS = 12
@@ -41,7 +41,7 @@ def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
     """Draw the entries whose times can be compared, if any: the best and the front, if many."""
     points = [
         Point(row.seconds * 1e3, row.psnr, row.entrant)
-        for row in board.standings
+        for row in board.rows
         if row.seconds and board.is_comparable(row)
     ]
     if not points:

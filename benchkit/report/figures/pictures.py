@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
-from benchkit.report.previews import Comparison
-from benchkit.report.tasks import Entrant
+from benchkit.report.figures.crops import Comparison
 
 ERROR_COLOURS = "inferno"
 MOST_RESTORED = 3

@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from benchkit.cli.terminal import printable
-from benchkit.report.tasks import Entrant
-from benchkit.report.wording import shorten
+from benchkit.ranking.tasks import Entrant
+from benchkit.text import printable, shorten
 
 WIDTH = 7.0  # Inches: two columns of a paper.
 GREY = "#c4c9d0"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchkit.registry import Registry
+from benchkit.components.registry import Registry
 
 SIGNAL = np.array([3, 1, 4, 1, 5, 9, 2, 6])
 

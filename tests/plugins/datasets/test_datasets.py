@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from benchkit import InputError, Notice
-from benchkit.registry import Registry
+from benchkit.components.registry import Registry
 from benchkit_datasets import sources
 
 LEVELS = np.arange(64, dtype=np.uint8).reshape(8, 8)

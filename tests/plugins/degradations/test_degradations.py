@@ -10,7 +10,7 @@ from skimage import data
 from skimage.transform import downscale_local_mean
 
 import benchkit
-from benchkit import threads
+from benchkit.kernels import threads
 
 NAMES = ["identity", "noise", "inpaint", "noiselet", "blur", "downsample"]
 SPECS = [*NAMES, "noiselet:rate=1", "blur:width=6", "downsample:factor=3"]

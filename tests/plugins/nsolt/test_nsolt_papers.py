@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import benchkit
-from benchkit.registry import Registry
+from benchkit.components.registry import Registry
 from benchkit_nsolt import paper_inpainting, paper_termination
 from benchkit_nsolt.paper_inpainting import DICTIONARIES, ISTA, NSOLT, UNION
 

@@ -5,9 +5,9 @@ import pytest
 from skimage import data
 
 import benchkit
-from benchkit import threads
+from benchkit.components.registry import Registry
+from benchkit.kernels import threads
 from benchkit.problem import Problem, run_solver
-from benchkit.registry import Registry
 from benchkit_solvers.stopping import Sketch
 from benchkit_solvers.weights import BandValues
 

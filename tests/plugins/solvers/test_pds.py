@@ -6,7 +6,7 @@ from scipy.optimize import linprog, minimize
 from skimage import data
 
 import benchkit
-from benchkit_solvers.damping import damping_for
+from benchkit_solvers.pds.preconditioner import damping_for
 
 EXACT = "tol=1e-6:max_iterations=30000"
 

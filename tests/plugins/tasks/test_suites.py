@@ -1,15 +1,15 @@
 import pytest
 
-from benchkit.registry import Registry
-from benchkit.runner.images import ImageFinder, Reading
-from benchkit.runner.plan import Planner
+from benchkit.components.registry import Registry
+from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
+from benchkit.runner.planning.suites import Planner
 from benchkit.suite import Suite
 
 
 @pytest.mark.parametrize("name", ["denoise", "inpaint", "sense", "deblur", "approximate"])
 def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
     registry = Registry()
-    planner = Planner(registry, ImageFinder(registry, Reading(), None))
+    planner = Planner(registry, ImageFinder(registry, ReadOptions(), None))
     (cross,) = planner.plan(registry.component("suite", name).build(), None, Suite())
     assert {image.dataset for image in cross.images} == {"builtin"}
     bundled = {

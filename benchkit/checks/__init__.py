@@ -1,0 +1,1 @@
+"""Conformance checks of transforms, boundaries, degradations and solvers."""

@@ -1,0 +1,114 @@
+"""Checks of the bands, noise gains and lowpass that a transform states. Thresholds follow them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from benchkit.checks.probes import Fault
+from benchkit.frames.bands.inference import atom_at, noise_power
+from benchkit.frames.bands.measure import count_reals_per_coefficient
+from benchkit.frames.frame import Frame
+from benchkit.frames.properties import dc_leakage
+
+_GAIN_TOLERANCE = 0.05
+_SUSPECTS = 8
+# Root mean square of the log gain about its band's mean. Border atoms alone stay well below.
+_MOST_SPREAD = 0.15
+
+
+def probe_bands(frame: Frame) -> str:
+    """Check all that an unpadded frame's transform states about its coefficients."""
+    transform = frame.transform
+    labels, gains = transform.bands(), transform.noise_gains()
+    if labels is None and gains is not None:
+        raise Fault("noise_gains is ignored without bands; state both, or neither")
+    if labels is not None:
+        labels = _checked_labels(np.asarray(labels), frame.coefficient_shape)
+        powers = [noise_power(frame, seed).ravel() for seed in (1, 2)]
+        _probe_evenness(labels, *powers)
+        if gains is not None:
+            _probe_gains(frame, labels, np.asarray(gains, float), (powers[0] + powers[1]) / 2)
+    _probe_lowpass(frame)
+    if (transform.reals_per_coefficient or 2) < count_reals_per_coefficient(frame):
+        raise Fault(
+            "reals_per_coefficient is 1, but the coefficients are not conjugate pairs;"
+            " redundancy and budgets would count half of their real numbers"
+        )
+    bands = frame.bands
+    used = bands.gains[bands.sizes > 0]
+    low, high = f"{used.min():.3g}", f"{used.max():.3g}"
+    return (
+        f"{used.size} {'found' if labels is None else 'stated'},"
+        f" {np.count_nonzero(bands.lowpass)} of them lowpass;"
+        f" noise gain {low if low == high else f'{low} to {high}'}"
+    )
+
+
+def _checked_labels(labels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if labels.dtype.kind not in "iu" or labels.min() < 0:
+        raise Fault("bands must return whole numbers from 0, in an array of an integer type")
+    try:
+        return np.broadcast_to(labels, shape).ravel().astype(np.intp)
+    except ValueError:
+        cause = f"bands has shape {labels.shape}, which does not broadcast to {shape}"
+        raise Fault(cause) from None
+
+
+def _probe_evenness(labels: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """Measure the gains' true spread within bands, as the covariance of two noisy estimates."""
+    sizes = np.maximum(np.bincount(labels), 1)
+    logs = [np.log(power + 1e-10 * power.max()) / 2 for power in (first, second)]
+    left, right = (log - (np.bincount(labels, log) / sizes)[labels] for log in logs)
+    spread = max(float(np.mean(left * right)), 0.0) ** 0.5
+    if spread > _MOST_SPREAD:
+        band = np.bincount(labels, left * right).argmax()
+        raise Fault(
+            f"band {band} mixes coefficients of unlike noise gain, so no one threshold suits it;"
+            " does bands follow the layout that forward returns?",
+            spread,
+        )
+
+
+def _probe_gains(frame: Frame, labels: np.ndarray, gains: np.ndarray, power: np.ndarray) -> None:
+    """Let noise point to the worst bands, and their atoms' exact norms decide."""
+    if gains.ndim != 1 or gains.size <= labels.max() or not (gains >= 0).all():
+        raise Fault(f"noise_gains must give a number, at least 0, for each of {labels.max() + 1}")
+    sizes = np.bincount(labels, minlength=gains.size)
+    measured = np.sqrt(np.bincount(labels, power, gains.size) / np.maximum(sizes, 1))
+    floor = 1e-6 * measured.max()
+    errors = np.abs(gains - measured) / (measured + floor) * (sizes > 0)
+    for band in np.argsort(-errors)[:_SUSPECTS]:
+        if errors[band] <= _GAIN_TOLERANCE:
+            return
+        members = np.flatnonzero(labels == band)
+        places = members[(np.array([0.38, 0.45, 0.55, 0.62, 0.71]) * members.size).astype(int)]
+        norms = np.array([np.linalg.norm(atom_at(frame, place)) for place in places])
+        if (np.abs(gains[band] - norms) > _GAIN_TOLERANCE * norms + floor).all():
+            norm = float(np.median(norms))
+            is_variance = np.isclose(gains[band], norm**2, rtol=_GAIN_TOLERANCE)
+            raise Fault(
+                f"band {band} states a noise gain of {gains[band]:.4g}, but has {norm:.4g}"
+                + ("; state the root mean square, not the variance" if is_variance else ""),
+                abs(gains[band] - norm) / (norm + floor),
+            )
+
+
+def _probe_lowpass(frame: Frame) -> None:
+    stated = frame.transform.lowpass()
+    if stated is None:
+        return
+    try:
+        if isinstance(stated, np.ndarray) and stated.dtype == bool:
+            np.broadcast_to(stated, frame.coefficient_shape)
+        else:
+            np.zeros(frame.coefficient_shape, bool)[stated]
+    except (ValueError, IndexError, TypeError) as error:
+        shape = frame.coefficient_shape
+        raise Fault(f"lowpass is no index or mask of coefficients of {shape}: {error}") from None
+    bands = frame.bands
+    inside = np.broadcast_to(bands.lowpass[bands.labels], frame.coefficient_shape)
+    response = np.abs(frame.forward(np.ones(frame.shape))) / (bands.gains[bands.labels] + 1e-9)
+    # Not by energy: most of it may leak, as from several levels of a leaking frame.
+    if inside.any() and response[inside].max() < 0.5 * response.max():
+        cause = f"the stated lowpass misses {dc_leakage(frame):.0%} of a constant image's energy"
+        raise Fault(f"{cause}; it points at the wrong coefficients")

@@ -1,0 +1,78 @@
+"""Running every check on whatever a spec names."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from benchkit.api import Plugins, registry_for
+from benchkit.checks.boundaries import BoundaryChecks
+from benchkit.checks.checklist import Check, Checklist, explain
+from benchkit.checks.degradations import DegradationChecks
+from benchkit.checks.solvers import SolverChecks
+from benchkit.checks.transforms import TransformChecks
+from benchkit.components.lookup import components_named
+from benchkit.components.registry import Registry, is_factory
+from benchkit.components.specs import Component
+from benchkit.contracts import Boundary, Degradation, Solver, Transform
+from benchkit.errors import InputError
+
+_CHECKS: dict[str, tuple[type, Any]] = {
+    "transform": (Transform, TransformChecks),
+    "boundary": (Boundary, BoundaryChecks),
+    "degradation": (Degradation, DegradationChecks),
+    "solver": (Solver, SolverChecks),
+}
+
+
+def check(spec: Any, *, plugins: Plugins = ()) -> list[Checklist]:
+    """Run the conformance checks on a transform, boundary, degradation or solver.
+
+    Parameters
+    ----------
+    spec : str, class, factory or object
+        A spec may be a grid.
+    plugins : sequence of path
+        Plugin files to load beside the installed plugins.
+
+    Returns
+    -------
+    list of Checklist
+        One for each component. Each has ``failures``, and prints as ``benchkit check`` does.
+    """
+    registry = registry_for(plugins)
+    return [check_component(component, registry) for component in checkable(spec, registry)]
+
+
+def checkable(spec: Any, registry: Registry) -> Iterator[Component]:
+    """Yield the components that a spec or an object stands for."""
+    if isinstance(spec, str):
+        yield from components_named(spec, registry, tuple(_CHECKS))
+        return
+    made = spec if inspect.isclass(spec) else type(spec() if is_factory(spec) else spec)
+    kind = next((kind for kind, (base, _) in _CHECKS.items() if issubclass(made, base)), None)
+    if kind is None:
+        raise InputError(f"{made.__name__} is no transform, boundary, degradation or solver")
+    yield registry.component(kind, spec)
+
+
+def check_component(
+    component: Component, registry: Registry, checklist: Checklist | None = None
+) -> Checklist:
+    """Run one component's checks. Its exceptions are failures, but bad parameters are raised."""
+    checklist = checklist or Checklist(component.kind, component.label)
+    try:
+        built = component.build()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        checklist.add(Check("set-up", "FAIL", explain(error)))
+        return checklist
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # The checks report NaN themselves.
+        _CHECKS[component.kind][1](component, built, registry).run(checklist)
+    if all(check.status == "skip" for check in checklist.checks):
+        checklist.add(Check("usable", "FAIL", "it refused everything that was tried"))
+    return checklist

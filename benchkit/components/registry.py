@@ -1,0 +1,197 @@
+"""What is plugged in: installed plugins, plugin files and objects defined on the spot."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import re
+import sys
+import types
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from benchkit import hookspecs
+from benchkit.components.parameters import missing_requirement
+from benchkit.components.plugin_files import existing_file, import_file
+from benchkit.components.specs import Component, Grid, contract_of, split_spec
+from benchkit.errors import InputError, Notice, one_line, suggest
+
+
+@dataclass(frozen=True)
+class Registration:
+    """A factory, and the plugin that offers it: a module, or None if defined on the spot."""
+
+    factory: Callable[..., Any]
+    plugin: str
+    module: types.ModuleType | None = None
+
+
+class Registry:
+    """Every component that can be named.
+
+    Each plugin is loaded alone, so that a broken one costs only its own components.
+
+    Parameters
+    ----------
+    plugin_files : iterable of path
+        Python files to load beside the installed plugins.
+
+    Attributes
+    ----------
+    broken : dict
+        The error of each plugin that failed to load.
+    """
+
+    def __init__(self, plugin_files: Iterable[str | Path] | str | Path = ()) -> None:
+        if isinstance(plugin_files, str | Path):
+            plugin_files = [plugin_files]
+        self.plugin_files = list(dict.fromkeys(map(existing_file, plugin_files)))
+        self.broken: dict[str, str] = {}
+        self._offers: dict[str, dict[str, list[Registration]]] = {k: {} for k in hookspecs.HOOKS}
+        self._manager = pluggy.PluginManager("benchkit")
+        self._manager.add_hookspecs(hookspecs)
+        for point in _installed_plugins():
+            self._load(point.value, point.load)
+        loaded = {getattr(plugin, "__file__", None) for plugin in self._manager.get_plugins()}
+        for path in self.plugin_files:
+            if str(path) not in loaded:
+                self._load(str(path), functools.partial(import_file, path))
+
+    def _load(self, name: str, importer: Callable[[], Any]) -> None:
+        plugin = None
+        try:
+            plugin = importer()
+            self._manager.register(plugin, name)
+            offered = self._ask(plugin)
+        except (Exception, SystemExit) as error:
+            if plugin is not None and self._manager.get_plugin(name) is plugin:
+                self._manager.unregister(plugin)
+            self.broken[name] = one_line(error)
+            message = f"plugin {name} failed to load: {self.broken[name]}"
+            warnings.warn(message, Notice, stacklevel=2)
+            return
+        module = plugin if isinstance(plugin, types.ModuleType) else sys.modules[plugin.__module__]
+        for kind, key, factory in offered:
+            self._offers[kind].setdefault(key, []).append(Registration(factory, name, module))
+
+    def _ask(self, plugin: Any) -> list[tuple[str, str, Callable[..., Any]]]:
+        kinds = {hook: kind for kind, hook in hookspecs.HOOKS.items()}
+        others = self._manager.get_plugins() - {plugin}
+        offered = []
+        for hook in [caller.name for caller in self._manager.get_hookcallers(plugin) or ()]:
+            if hook not in kinds:
+                raise InputError(f"unknown hook '{hook}'; {suggest(hook, kinds)}")
+            for factories in self._manager.subset_hook_caller(hook, others)():
+                if not hasattr(factories, "items") or not all(map(callable, factories.values())):
+                    raise InputError(f"{hook} must return {{name: factory}}")
+                offered += [(kinds[hook], key, factory) for key, factory in factories.items()]
+        for _, key, _ in offered:
+            if not isinstance(key, str) or not key or ":" in key or key != key.strip():
+                raise InputError(f"{key!r} cannot be a name: use text without a colon")
+        if not offered:
+            raise InputError("it offers nothing; is its hook marked with @benchkit.hookimpl?")
+        return offered
+
+    def names(self, kind: str) -> list[str]:
+        """Return the names of one kind of component, sorted."""
+        return sorted(self._offers[kind])
+
+    def find(self, kind: str, name: str) -> Registration:
+        """Return what a name stands for, or raise an error with a suggestion."""
+        offers = self._offers[kind].get(name, [])
+        if len(offers) > 1:
+            plugins = " and ".join(offer.plugin for offer in offers)
+            raise InputError(f"{kind} '{name}' is claimed by {plugins}; rename one")
+        if not offers:
+            broken = f" ({', '.join(self.broken)} failed to load)" if self.broken else ""
+            raise InputError(f"unknown {kind} '{name}'{broken}; {suggest(name, self.names(kind))}")
+        return offers[0]
+
+    def adopt(self, kind: str, thing: Any, name: str | None = None) -> str:
+        """Register a class, factory or ready object, and return the name that it got."""
+        factory = _factory_of(kind, thing)
+        for known, offers in self._offers[kind].items():
+            same = getattr(offers[0].factory, "built", offers[0].factory) is thing
+            if same and name in (None, known):
+                return known
+        stem = unique = re.sub(r"[:<>]", "", name or _name_of(thing)).strip()
+        count = 1
+        while unique in self._offers[kind]:
+            count += 1
+            unique = f"{stem}-{count}"
+        self._offers[kind][unique] = [Registration(factory, "this program")]
+        return unique
+
+    def default_boundary(self, taken: Iterable[str]) -> Component:
+        """Return the first of a transform's boundaries; for a kind, the first of that kind."""
+        first = next(iter(taken))
+        if first not in self._offers["boundary"]:
+            for name in self.names("boundary"):
+                if getattr(self.find("boundary", name).factory, "kind", None) == first:
+                    return self.component("boundary", name)
+        return self.component("boundary", first)
+
+    def grid(self, kind: str, spec: Any, base: Path | None = None) -> Grid:
+        """Parse a spec, whose files are relative to `base`, or adopt an object."""
+        text = spec if isinstance(spec, str) else self.adopt(kind, spec)
+        return Grid(kind, text, self.find(kind, split_spec(text)[0]).factory, base)
+
+    def component(self, kind: str, spec: Any) -> Component:
+        """Return the one usable component that a spec or object stands for."""
+        if isinstance(spec, Component):
+            return spec
+        if not isinstance(spec, str):
+            factory = _factory_of(kind, spec)
+            name = _name_of(spec, getattr(spec, "name", ""))
+            return Component(kind, name, name, factory)
+        grid = self.grid(kind, spec)
+        if grid.size > 1:
+            raise InputError(f"'{spec}' is a grid of {grid.size}; give one {kind} here")
+        (component,) = grid
+        if missing := missing_requirement(component.factory):
+            raise InputError(f"{kind} '{component.name}' {missing}")
+        return component
+
+
+def _factory_of(kind: str, thing: Any) -> Any:
+    if is_factory(thing):
+        return thing
+    if not isinstance(thing, contract_of(kind)):
+        raise InputError(
+            f"a {kind} is a spec, a factory or a benchkit.{kind.capitalize()},"
+            f" not {type(thing).__name__}"
+        )
+    return _Ready(thing)
+
+
+def is_factory(thing: Any) -> bool:
+    """Tell a class or function from a ready component, which may be callable as well."""
+    from benchkit.contracts import Boundary, Degradation, Solver, Transform
+
+    return callable(thing) and not isinstance(thing, Transform | Boundary | Degradation | Solver)
+
+
+def _name_of(thing: Any, otherwise: str = "") -> str:
+    named = thing.func if isinstance(thing, functools.partial) else thing
+    return getattr(named, "__name__", otherwise or type(named).__name__)
+
+
+@dataclass(frozen=True)
+class _Ready:
+    """The factory of an object that is already built."""
+
+    built: Any
+
+    def __call__(self) -> Any:
+        return copy.copy(self.built)
+
+
+@functools.cache
+def _installed_plugins() -> list[Any]:
+    return sorted(entry_points(group="benchkit"), key=lambda point: point.value)

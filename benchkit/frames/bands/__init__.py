@@ -1,0 +1,1 @@
+"""A frame's bands, noise gains and lowpass."""

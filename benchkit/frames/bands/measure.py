@@ -1,0 +1,129 @@
+"""A frame's bands, their noise gains and its lowpass: as stated, or else measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from benchkit.frames.bands.inference import infer_labels, infer_lowpass, noise_power
+from benchkit.operators import inner
+
+if TYPE_CHECKING:
+    from benchkit.frames.frame import Frame
+
+_MOST_BANDS_FOR_ATOMS = 128
+# Irrational places within a band, which avoid its borders in a flat layout too.
+_ATOM_PLACES = (0.381966, 0.552786, 0.618034)
+_SAME_POWER = 0.02
+
+
+@dataclass(frozen=True)
+class Bands:
+    """How a frame's coefficients fall into bands. ``values[labels]`` spreads a value a band.
+
+    Attributes
+    ----------
+    labels : ndarray of int
+        Each coefficient's band, broadcastable to the coefficients.
+    sizes : ndarray of int
+        Coefficients in each band.
+    gains : ndarray of float
+        Each band's root mean square modulus under white noise of variance 1. May be 0.
+    lowpass : ndarray of bool
+        Whether each band is lowpass.
+    """
+
+    labels: np.ndarray
+    sizes: np.ndarray
+    gains: np.ndarray
+    lowpass: np.ndarray
+
+
+def find_bands(frame: Frame) -> Bands:
+    """Return the bands of a frame that has no padding."""
+    stated = frame.transform.bands()
+    labels = infer_labels(frame) if stated is None else np.asarray(stated)
+    gains = None if stated is None else frame.transform.noise_gains()
+    count = int(labels.max()) + 1 if gains is None else len(gains)
+    labels, mask = np.broadcast_arrays(labels, _lowpass_mask(frame))
+
+    # A band that is only partly lowpass gives those coefficients to a new band.
+    inside = np.bincount(labels[mask], minlength=count)
+    lowpass = (inside > 0) & (inside == np.bincount(labels.ravel(), minlength=count))
+    mixed = np.flatnonzero((inside > 0) & ~lowpass)
+    if mixed.size:
+        moved = np.arange(count)
+        moved[mixed] = count + np.arange(mixed.size)
+        labels = np.where(mask, moved[labels], labels)
+        lowpass = np.concatenate([lowpass, np.ones(mixed.size, bool)])
+        gains = None if gains is None else np.concatenate([gains, np.asarray(gains)[mixed]])
+
+    labels = labels.astype(np.min_scalar_type(lowpass.size))
+    repeats = np.broadcast_to(labels, frame.coefficient_shape).size // labels.size
+    sizes = np.bincount(labels.ravel(), minlength=lowpass.size) * repeats
+    if gains is None:
+        gains = _measure_gains(frame, labels, sizes)
+    return Bands(labels, sizes, np.asarray(gains, float), lowpass)
+
+
+def _lowpass_mask(frame: Frame) -> np.ndarray:
+    stated = frame.transform.lowpass()
+    if stated is None:
+        return infer_lowpass(frame)
+    if isinstance(stated, np.ndarray) and stated.dtype == bool:
+        return stated
+    mask = np.zeros(frame.coefficient_shape, bool)
+    mask[stated] = True
+    return mask
+
+
+def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Measure gains exactly, as norms of atoms; or from noise, where that does not work."""
+    flat = np.broadcast_to(labels, frame.coefficient_shape).ravel()
+    gains = np.full(sizes.size, np.nan)
+    if sizes.size <= _MOST_BANDS_FOR_ATOMS:
+        gains = _common_norms(frame, flat, sizes)
+    if (unknown := np.isnan(gains)).any():
+        power = np.bincount(flat, noise_power(frame).ravel(), sizes.size)
+        gains[unknown] = np.sqrt(power / np.maximum(sizes, 1))[unknown]
+    return gains
+
+
+def _common_norms(frame: Frame, flat: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the norm that most of a few atoms of each band share, or NaN if they share none.
+
+    They differ in a band so small that it is mostly border, and then none of them speaks for it.
+    """
+    impulse = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
+    units = (1, 1j) if impulse.dtype.kind == "c" else (1,)
+
+    def squared_norm(position: int) -> float:
+        total = 0.0
+        for unit in units:
+            impulse.flat[position] = unit
+            atom = frame.adjoint(impulse)
+            total += inner(atom, atom)
+        impulse.flat[position] = 0
+        return total
+
+    gains = np.zeros(sizes.size)
+    for band in np.flatnonzero(sizes):
+        members = np.flatnonzero(flat == band)
+        powers = [squared_norm(members[int(place * members.size)]) for place in _ATOM_PLACES]
+        median = np.median(powers)
+        is_shared = np.isclose(powers, median, rtol=_SAME_POWER, atol=0).sum() > 1
+        gains[band] = median**0.5 if is_shared else np.nan
+    return gains
+
+
+def count_reals_per_coefficient(frame: Frame) -> int:
+    """Return 1 for real coefficients and for conjugate pairs stored twice, or else 2."""
+    if frame.coefficient_dtype.kind != "c":
+        return 1
+    values = frame.forward(np.random.default_rng(0).standard_normal(frame.shape)).ravel()
+    tolerance = 100 * np.finfo(frame.dtype).eps * np.abs(values).max()
+    # Conjugate pairs make the imaginary parts symmetric about zero.
+    imaginary = np.sort(values.imag)
+    return 1 if np.abs(imaginary + imaginary[::-1]).max() <= tolerance else 2

@@ -1,0 +1,1 @@
+"""Block transforms and their kernels."""

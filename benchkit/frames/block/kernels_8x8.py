@@ -1,0 +1,196 @@
+"""Kernels for real 8x8 blocks, which fit in registers. Arrays are indexed as if flat.
+
+A vector holds one row of a float64 block, or of two float32 blocks. Rows must be at least one
+vector wide. `work` is laid out by `benchkit.frames.block.plan.EightStage`.
+"""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+from benchkit.kernels.compiler import kernel
+from benchkit.kernels.simd import (
+    VECTOR_BYTES,
+    address,
+    fma,
+    lanes,
+    load,
+    prefetch,
+    shuffler,
+    splat,
+    store,
+    zero,
+)
+
+# Where the parts of `work` start, in vectors. The first two have eight for each tree.
+ACROSS, DOWN, HALFWAY, WEIGHTS, EIGHTH, LEVELS, END = 0, 16, 32, 48, 80, 81, 82
+
+_inlined = register_jitable(forceinline=True, _nrt=False, fastmath={"contract"})
+_flip1 = shuffler(lambda lane, _: lane ^ 1)
+_flip2 = shuffler(lambda lane, _: lane ^ 2)
+_flip4 = shuffler(lambda lane, _: lane ^ 4)
+_side_by_side = shuffler(lambda lane, count: lane if lane < 8 else count + lane)
+
+
+@_inlined
+def _eight(array: Any, at: int, stride: int) -> Any:
+    return (
+        load(array, at),
+        load(array, at + stride),
+        load(array, at + 2 * stride),
+        load(array, at + 3 * stride),
+        load(array, at + 4 * stride),
+        load(array, at + 5 * stride),
+        load(array, at + 6 * stride),
+        load(array, at + 7 * stride),
+    )
+
+
+@_inlined
+def _both_trees(work: Any, part: int) -> Any:
+    step = lanes(work)
+    return _eight(work, part * step, step), _eight(work, (part + 8) * step, step)
+
+
+@_inlined
+def _across(row: Any, factors: Any) -> Any:
+    """Multiply each run of eight lanes by a matrix, as ``sum_d row[i ^ d] * matrix[i ^ d, i]``.
+
+    The terms from d = 4 on are summed in the wrong half and swapped once, which saves shuffles.
+    """
+    one, two = _flip1(row, row), _flip2(row, row)
+    three = _flip1(two, two)
+    far = fma(three, factors[7], fma(two, factors[6], fma(one, factors[5], row * factors[4])))
+    near = fma(three, factors[3], fma(two, factors[2], fma(one, factors[1], row * factors[0])))
+    return near + _flip4(far, far)
+
+
+@_inlined
+def _down(work: Any, at: int, rows: Any) -> Any:
+    """Sum eight rows with the weights from `at` on, in two chains that the processor overlaps."""
+    even, odd = splat(work, at) * rows[0], splat(work, at + 1) * rows[1]
+    even, odd = fma(splat(work, at + 2), rows[2], even), fma(splat(work, at + 3), rows[3], odd)
+    even, odd = fma(splat(work, at + 4), rows[4], even), fma(splat(work, at + 5), rows[5], odd)
+    return fma(splat(work, at + 6), rows[6], even) + fma(splat(work, at + 7), rows[7], odd)
+
+
+@_inlined
+def _weigh(work: Any, at: int, one: Any, other: Any, stride: int) -> Any:
+    return fma(one, load(work, at), other * load(work, at + stride))
+
+
+@_inlined
+def _levels(rows: Any, eighth: Any) -> Any:
+    """Return each block's level, which is eight times its mean, in all of its lanes."""
+    sums = (rows[0] + rows[1]) + (rows[2] + rows[3]) + (rows[4] + rows[5]) + (rows[6] + rows[7])
+    sums = sums + _flip1(sums, sums)
+    sums = sums + _flip2(sums, sums)
+    return (sums + _flip4(sums, sums)) * eighth
+
+
+@_inlined
+def _store_levels(target: Any, at: int, levels: Any, work: Any) -> None:
+    store(work, LEVELS * lanes(work), levels)
+    for block in range(lanes(work) // 8):
+        target[at + block] = work[LEVELS * lanes(work) + 8 * block]
+
+
+@_inlined
+def _load_levels(source: Any, at: int) -> Any:
+    return _side_by_side(splat(source, at), splat(source, at + lanes(source) // 8 - 1))
+
+
+@kernel
+def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Multiply every block of some strips from both sides."""
+    width, in_strip, out_strip, _, _ = plan
+    step = lanes(work)
+    factors = _eight(work, ACROSS * step, step)
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * left)
+            for row in range(8):
+                prefetch(to_read + row * VECTOR_BYTES)
+                pixels = load(source, read + row * width)
+                store(work, (HALFWAY + row) * step, _across(pixels, factors))
+            rows = _eight(work, HALFWAY * step, step)
+            for row in range(8):
+                prefetch(to_write + row * VECTOR_BYTES)
+                store(target, write + row * width, _down(work, DOWN * step + 8 * row, rows))
+
+
+@kernel
+def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Transform every block of some strips by two trees, and mix them into the planes."""
+    width, in_strip, out_strip, planes, remove_mean = plan
+    step, eighth = lanes(work), load(work, EIGHTH * lanes(work))
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * planes * left)
+            means = zero(work)
+            if remove_mean:
+                levels = _levels(_eight(source, read, width), eighth)
+                _store_levels(target, (strip + 1) * out_strip + (column - width) // 8, levels, work)
+                means = levels * eighth
+            first, second = _both_trees(work, ACROSS)
+            for row in range(8):
+                prefetch(to_read + row * VECTOR_BYTES)
+                pixels = load(source, read + row * width) - means
+                store(work, (HALFWAY + row) * step, _across(pixels, first))
+                store(work, (HALFWAY + 8 + row) * step, _across(pixels, second))
+            first, second = _both_trees(work, HALFWAY)
+            for row in range(8):
+                one = _down(work, DOWN * step + 8 * row, first)
+                other = _down(work, DOWN * step + 64 + 8 * row, second)
+                prefetch(to_write + planes * row * VECTOR_BYTES)
+                bands = _weigh(work, (WEIGHTS + row) * step, one, other, 8 * step)
+                store(target, write + row * width, bands)
+                if planes == 2:
+                    prefetch(to_write + (2 * row + 1) * VECTOR_BYTES)
+                    bands = _weigh(work, (WEIGHTS + 16 + row) * step, one, other, 8 * step)
+                    store(target, write + (8 + row) * width, bands)
+
+
+@kernel
+def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
+    """Apply the transpose of `split_trees`, given transposed matrices."""
+    width, in_strip, out_strip, planes, remove_mean = plan
+    step, eighth = lanes(work), load(work, EIGHTH * lanes(work))
+    for strip in range(start, stop):
+        for left in range(0, width, step):
+            column = min(left, width - step)
+            read, write = strip * in_strip + column, strip * out_strip + column
+            to_read = address(source, (strip + 1) * in_strip + 8 * planes * left)
+            to_write = address(target, (strip + 1) * out_strip + 8 * left)
+            first, second = _both_trees(work, ACROSS)
+            for row in range(8):
+                prefetch(to_read + planes * row * VECTOR_BYTES)
+                bands, at = load(source, read + row * width), (WEIGHTS + row) * step
+                one, other = bands * load(work, at), bands * load(work, at + 8 * step)
+                if planes == 2:
+                    prefetch(to_read + (2 * row + 1) * VECTOR_BYTES)
+                    bands = load(source, read + (8 + row) * width)
+                    one = fma(bands, load(work, at + 16 * step), one)
+                    other = fma(bands, load(work, at + 24 * step), other)
+                store(work, (HALFWAY + row) * step, _across(one, first))
+                store(work, (HALFWAY + 8 + row) * step, _across(other, second))
+            first, second = _both_trees(work, HALFWAY)
+            for row in range(8):
+                prefetch(to_write + row * VECTOR_BYTES)
+                at = DOWN * step + 8 * row
+                pixels = _down(work, at, first) + _down(work, at + 64, second)
+                if remove_mean:
+                    store(work, (HALFWAY + row) * step, pixels)
+                else:
+                    store(target, write + row * width, pixels)
+            if remove_mean:
+                levels = _load_levels(source, (strip + 1) * in_strip + (column - width) // 8)
+                shifts = (levels - _levels(_eight(work, HALFWAY * step, step), eighth)) * eighth
+                for row in range(8):
+                    store(target, write + row * width, load(work, (HALFWAY + row) * step) + shifts)

@@ -1,0 +1,258 @@
+"""A transform bound to one image shape, with all that it does not state worked out."""
+
+from __future__ import annotations
+
+import copy
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from benchkit.contracts import Boundary, Transform
+from benchkit.errors import InputError, Unsupported
+from benchkit.frames.bands.measure import Bands, count_reals_per_coefficient, find_bands
+from benchkit.frames.least_squares import least_squares_synthesis
+from benchkit.frames.padding import Padding
+from benchkit.kernels.buffers import aligned_empty, result_array
+from benchkit.operators import (
+    Apply,
+    Checked,
+    Operator,
+    as_real,
+    check_output,
+    checked_input,
+    float_type,
+    template,
+)
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_BOUND_STEPS = 150
+# A large canvas that is nearly all margin would only exhaust the memory.
+_MOST_PADDING, _HARMLESS_CANVAS = 8, 2048 * 2048
+
+
+def refusal(transform: Transform, boundary: Boundary) -> str | None:
+    """Return why a transform cannot take a boundary, or None if it can."""
+    if not transform.boundaries or {boundary.name, boundary.kind} & set(transform.boundaries):
+        return None
+    taken = ", ".join(f"any {b}" if b == "extension" else b for b in transform.boundaries)
+    why = f" ({transform.boundary_reason})" if transform.boundary_reason else ""
+    return f"the transform does not take the boundary '{boundary.name}'{why}; it takes {taken}"
+
+
+def _pair(value: int | tuple[int, int]) -> tuple[int, int]:
+    rows, columns = np.broadcast_to(value, 2)
+    return int(rows), int(columns)
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    sides = np.asarray(shape)
+    if sides.shape != (2,) or sides.dtype.kind not in "iu" or sides.min() < 1:
+        given = f"an array of shape {sides.shape}" if sides.ndim > 1 else repr(shape)
+        raise InputError(f"a frame needs the shape of a grey image, (height, width), not {given}")
+    return _pair(shape)
+
+
+class Frame:
+    """A transform bound to one image shape. Make one with `benchkit.frame`.
+
+    An image whose sides are no multiple of what the transform needs is mirrored onto a larger
+    canvas, and `adjoint` and `inverse` account for that. `forward`, `adjoint` and `inverse` take
+    an optional ``out`` array. A frame keeps working buffers: use it from one thread at a time.
+
+    Attributes
+    ----------
+    shape, canvas_shape : (int, int)
+        The image's shape, and the padded shape that the transform sees.
+    dtype : numpy.dtype
+        float64 or float32.
+    coefficient_shape : tuple of int
+        The shape of what `forward` returns.
+    coefficient_dtype : numpy.dtype
+        Real or complex, of the precision of `dtype`.
+    block_size : int or None
+        Side of the transform's blocks, if it has any.
+    transform : Transform
+        The bound copy of the transform.
+    """
+
+    def __init__(
+        self,
+        transform: Transform,
+        shape: tuple[int, int],
+        boundary: Boundary | None = None,
+        dtype: Any = np.float64,
+    ) -> None:
+        self.shape, self.dtype = _checked_shape(shape), float_type(dtype)
+        self.transform = bound = _bind(transform, self.shape, boundary, self.dtype)
+        self.canvas_shape, self.block_size = bound.shape, bound.block_size
+        self._padding = Padding(self.shape, self.canvas_shape)
+
+        sample = bound.forward(np.zeros(self.canvas_shape, self.dtype))
+        if not isinstance(sample, np.ndarray) or sample.dtype.kind not in "fciu":
+            raise TypeError(f"forward returned {type(sample).__name__}, not one numeric array")
+        self.coefficient_shape = sample.shape
+        is_complex = sample.dtype.kind == "c"
+        self.coefficient_dtype = np.result_type(
+            self.dtype, np.complex64 if is_complex else self.dtype
+        )
+        self._images = template(self.canvas_shape, self.dtype)
+        self._coefficients = template(self.coefficient_shape, self.coefficient_dtype)
+        self._forward = Checked(bound.forward, "forward", self._images, self._coefficients)
+        self._adjoint = Checked(bound.adjoint, "adjoint", self._coefficients, self._images)
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the coefficients ``F x`` of an image."""
+        if self._padding.is_needed:
+            image = checked_input(image, self.shape, self.dtype, "forward")
+            image = self._padding.mirror(image, self._scratch)
+        return self._forward(image, out)
+
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return ``F* c``, the exact adjoint in the real inner product; often not the inverse."""
+        if not self._padding.is_needed:
+            return self._adjoint(coefficients, out)
+        return self._deliver(self._padding.fold(self._adjoint(coefficients, self._scratch)), out)
+
+    def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the image with these coefficients: an exact left inverse of `forward`."""
+        if not self._padding.is_needed:
+            return self._inverse(coefficients, out)
+        return self._deliver(self._padding.crop(self._inverse(coefficients, self._scratch)), out)
+
+    @cached_property
+    def canvas(self) -> Frame:
+        """The same transform on the whole canvas, without padding. Solvers get this one."""
+        if not self._padding.is_needed:
+            return self
+        whole = copy.copy(self)
+        for name in vars(self).keys() & {"synthesis", "norm", "bounds"}:
+            delattr(whole, name)
+        whole.shape = self.canvas_shape
+        whole._padding = Padding(self.canvas_shape, self.canvas_shape)
+        return whole
+
+    @cached_property
+    def synthesis(self) -> Operator:
+        """An exact left inverse as an operator, with ``forward``, ``adjoint`` and ``norm``.
+
+        This is the dictionary for synthesis solvers. Its adjoint is the analysis only if the
+        frame is Parseval.
+        """
+        if self._padding.is_needed:
+            whole, padding = self.canvas.synthesis, self._padding
+
+            def transpose(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+                image = checked_input(image, self.shape, self.dtype, "inverse_adjoint")
+                return whole.adjoint(padding.embed(image), out)
+
+            return Operator(
+                lambda c, out=None: self._deliver(padding.crop(whole.forward(c)), out),
+                transpose,
+                self._coefficients,
+            )
+        if self._states("inverse") and self._states("inverse_adjoint"):
+            method = self.transform.inverse_adjoint
+            adjoint = Checked(method, "inverse_adjoint", self._images, self._coefficients)
+            return Operator(self._inverse, adjoint, self._coefficients)
+        return least_squares_synthesis(self._analysis(), self._images, self._coefficients)
+
+    @cached_property
+    def norm(self) -> float:
+        """An upper bound on the operator norm of `forward`."""
+        return self._analysis().norm
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Frame bounds ``A, B``: as stated by the transform, or else estimated."""
+        return self._stated_bounds() or self._analysis().gram_extremes(_BOUND_STEPS)
+
+    @cached_property
+    def bands(self) -> Bands:
+        """Which band each coefficient is in, each band's noise gain, and which are lowpass."""
+        return self.canvas.bands if self._padding.is_needed else find_bands(self)
+
+    @cached_property
+    def reals_per_coefficient(self) -> int:
+        """Real numbers that one coefficient costs in a budget."""
+        return self.transform.reals_per_coefficient or count_reals_per_coefficient(self.canvas)
+
+    @property
+    def redundancy(self) -> float:
+        """Real numbers in the coefficients, for each pixel of the canvas."""
+        reals = math.prod(self.coefficient_shape) * self.reals_per_coefficient
+        return reals / math.prod(self.canvas_shape)
+
+    def as_linear_operator(self) -> LinearOperator:
+        """Return the frame as a real SciPy operator on flattened images.
+
+        Complex coefficients appear as real and imaginary parts in turn, so that ``rmatvec`` is
+        the true transpose. ``pylops.aslinearoperator`` takes the result.
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        def transpose(vector: np.ndarray) -> np.ndarray:
+            flat = np.ascontiguousarray(vector, self.dtype).ravel().view(self.coefficient_dtype)
+            return self.adjoint(flat.reshape(self.coefficient_shape)).ravel()
+
+        return LinearOperator(
+            (self._coefficients.nbytes // self.dtype.itemsize, math.prod(self.shape)),
+            matvec=lambda vector: as_real(self.forward(vector.reshape(self.shape))),
+            rmatvec=transpose,
+            dtype=self.dtype,
+        )
+
+    @cached_property
+    def _inverse(self) -> Apply:
+        if self._states("inverse"):
+            return Checked(self.transform.inverse, "inverse", self._coefficients, self._images)
+        return self.canvas.synthesis.forward
+
+    @cached_property
+    def _scratch(self) -> np.ndarray:
+        return aligned_empty(math.prod(self.canvas_shape), self.dtype).reshape(self.canvas_shape)
+
+    def _states(self, method: str) -> bool:
+        return getattr(type(self.transform), method) is not getattr(Transform, method)
+
+    def _stated_bounds(self) -> tuple[float, float] | None:
+        return None if self._padding.is_needed else self.transform.bounds
+
+    def _analysis(self) -> Operator:
+        stated = self._stated_bounds()
+        norm = stated[1] ** 0.5 if stated else None
+        return Operator(self.forward, self.adjoint, template(self.shape, self.dtype), norm)
+
+    def _deliver(self, view: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        if out is None:
+            out = result_array(self.shape, self.dtype)
+        check_output(out, self.shape, self.dtype, "frame")
+        out[...] = view
+        return out
+
+
+def _bind(
+    transform: Transform, shape: tuple[int, int], boundary: Boundary | None, dtype: np.dtype[Any]
+) -> Transform:
+    if boundary is not None and (reason := refusal(transform, boundary)):
+        raise Unsupported(reason)
+    least, multiple = _pair(transform.min_side), _pair(transform.multiple)
+    if shape[0] < least[0] or shape[1] < least[1]:
+        raise Unsupported(
+            f"a {shape[0]}x{shape[1]} image is too small: the transform needs at least"
+            f" {least[0]}x{least[1]} pixels with these parameters; try fewer levels or less overlap"
+        )
+    bound = copy.copy(transform)
+    canvas = (shape[0] + -shape[0] % multiple[0], shape[1] + -shape[1] % multiple[1])
+    if math.prod(canvas) > max(_MOST_PADDING * math.prod(shape), _HARMLESS_CANVAS):
+        raise Unsupported(
+            f"a {shape[0]}x{shape[1]} image is too small: these levels need sides that are"
+            f" multiples of {multiple[0]}x{multiple[1]}, over {_MOST_PADDING} times its pixels"
+        )
+    # Through the instance's dictionary, so that a frozen dataclass can be a transform.
+    vars(bound).update(shape=canvas, dtype=dtype, boundary=boundary if bound.boundaries else None)
+    bound.setup()
+    return bound

@@ -1,0 +1,1 @@
+"""Lapped transforms and their kernels."""

@@ -1,0 +1,170 @@
+"""One level of a lapped transform along one axis: its sparse matrices and their inverses."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from benchkit.contracts import Extension
+from benchkit.frames.lapped.extension import extension_matrix, periodic_matrix
+from benchkit.frames.lapped.separable import Factor
+
+_ROUNDING = 1e-14
+
+
+def is_orthogonal(filters: np.ndarray) -> bool:
+    """Return whether the filters and their shifts by whole blocks are orthonormal."""
+    block, length = filters.shape
+    return all(
+        np.abs(
+            filters[:, shift:] @ filters[:, : length - shift].T - np.eye(block) * (shift == 0)
+        ).max()
+        < 1e-12
+        for shift in range(0, length, block)
+    )
+
+
+def factorise(bank: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Write each tree's filters as ``core @ fold``, by merging the taps that are parallel.
+
+    A modulated bank has only as many directions as bands, however long its filters are, so its
+    core is square. For a bank without such structure the core is the filters themselves.
+    """
+    pairs = [_merge_parallel_columns(filters) for filters in bank]
+    size = max(len(fold) for _, fold in pairs)
+    return [
+        (
+            np.pad(core, [(0, 0), (0, size - len(fold))]),
+            np.pad(fold, [(0, size - len(fold)), (0, 0)]),
+        )
+        for core, fold in pairs
+    ]
+
+
+def _merge_parallel_columns(filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    norms = np.linalg.norm(filters, axis=0)
+    pending = norms > 0
+    directions, weights = [], []
+    while pending.any():
+        direction = filters[:, np.argmax(norms * pending)] / norms[pending].max()
+        along = direction @ filters
+        apart = np.abs(filters - np.outer(direction, along)).max(axis=0)
+        parallel = pending & (apart <= _ROUNDING * norms.max())
+        directions.append(direction)
+        weights.append(along * parallel)
+        pending &= ~parallel
+    return np.array(directions).T, np.array(weights)
+
+
+def _slide(fold: np.ndarray, block: int, length: int) -> sparse.csr_array:
+    """Return the matrix that applies `fold` at every block of an extended signal."""
+    rows, taps = np.nonzero(fold)
+    blocks = np.arange(length // block)[:, None]
+    places = (blocks * len(fold) + rows).ravel(), (blocks * block + taps).ravel()
+    shape = blocks.size * len(fold), length + fold.shape[1] - block
+    return sparse.csr_array((np.tile(fold[rows, taps], blocks.size), places), shape=shape)
+
+
+def pruned(matrix: sparse.sparray) -> sparse.csr_array:
+    """Drop the entries that only rounding left behind."""
+    matrix = sparse.csr_array(matrix)
+    matrix.data[np.abs(matrix.data) < _ROUNDING] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class LappedAxis:
+    """The matrices ``A = filters, slid along the extended signal``, one for each tree.
+
+    Under periodic extension an orthogonal bank gives an orthogonal matrix ``O``. Any other
+    extension gives ``A = O (I + U)``, where ``U`` is zero but for a few rows at the two ends. So
+    inverting ``A`` takes one small solve, whatever the length.
+
+    Attributes
+    ----------
+    analysis : list of Factor
+        Each tree's ``A``.
+    """
+
+    def __init__(self, bank: np.ndarray, extension: Extension, length: int) -> None:
+        _, block, taps = bank.shape
+        self.length, margin = length, (taps - block) // 2
+        extend = extension_matrix(extension, length, margin, block)
+        wrap = periodic_matrix(length, margin)
+        self.analysis, self._periodic = [], []
+        for core, fold in factorise(bank):
+            sliding = _slide(fold, block, length)
+            self.analysis.append(Factor(sliding @ extend, core))
+            self._periodic.append(Factor(sliding @ wrap, core))
+
+    @cached_property
+    def _defects(self) -> list[sparse.csr_array]:
+        """Each tree's ``U``."""
+        return [
+            pruned(periodic.matrix().T @ Factor(own.fold - periodic.fold, own.core).matrix())
+            for own, periodic in zip(self.analysis, self._periodic, strict=True)
+        ]
+
+    def inverse_transposed(self) -> list[Factor]:
+        """Return each tree's ``A^-T = O (I + U)^-T``."""
+        factors = []
+        for periodic, defect in zip(self._periodic, self._defects, strict=True):
+            ends = np.flatnonzero(np.diff(defect.indptr))
+            rows = defect[ends].toarray()
+            solved = np.linalg.solve(np.eye(ends.size) + rows[:, ends], rows)
+            change = sparse.csr_array(solved.T) @ sparse.eye_array(self.length, format="csr")[ends]
+            factors.append(Factor(pruned(periodic.fold - periodic.fold @ change), periodic.core))
+        return factors
+
+    @cached_property
+    def border(self) -> tuple[np.ndarray, np.ndarray]:
+        """Samples, and a few orthonormal columns on them, beyond whose span ``A^T A`` is ``I``."""
+        defects = sparse.vstack(self._defects, format="csr")
+        rows = np.flatnonzero(np.diff(defects.indptr))
+        ends = np.unique(rows % self.length)
+        samples = np.union1d(ends, defects.indices)
+        if samples.size == ends.size:
+            return samples, np.eye(samples.size)
+        spanning = np.hstack([samples[:, None] == ends, defects[rows].toarray()[:, samples].T])
+        return samples, linalg.orth(spanning, _ROUNDING)
+
+    @cached_property
+    def reduced(self) -> np.ndarray:
+        """Each tree's ``I + U`` within `border`: it has every singular value of ``A`` but 1."""
+        samples, basis = self.border
+        identity = np.eye(basis.shape[1])
+        return np.array(
+            [identity + basis.T @ (defect[samples][:, samples] @ basis) for defect in self._defects]
+        )
+
+
+class BlockAxis:
+    """The matrices that extend and filter each block on its own, one for each tree.
+
+    Attributes
+    ----------
+    analysis : list of Factor
+        Each tree's block-diagonal matrix.
+    reduced : ndarray of shape (trees, block, block)
+        The blocks on those diagonals.
+    """
+
+    def __init__(self, bank: np.ndarray, extension: Extension, length: int) -> None:
+        _, block, taps = bank.shape
+        self.length = length
+        extend = extension_matrix(extension, block, (taps - block) // 2, block)
+        self.reduced = bank @ extend.toarray()
+        self.analysis = self.repeat(self.reduced)
+
+    def repeat(self, matrices: np.ndarray) -> list[Factor]:
+        """Return the maps that apply each of these matrices to every block."""
+        return [Factor(sparse.eye_array(self.length, format="csr"), core) for core in matrices]
+
+    def inverse_transposed(self) -> list[Factor]:
+        """Return the transpose of each tree's inverse."""
+        return self.repeat(np.linalg.inv(self.reduced).mT)
+
+
+Axis = LappedAxis | BlockAxis

@@ -1,0 +1,324 @@
+"""Kernels for separable maps whose 1-D factor is a sparse fold, then a small matrix on each block.
+
+They work on a strip of rows at a time, in tiles that stay in the first-level cache. Every step
+combines whole lines, two vectors at a time; the horizontal steps do so on the transposed strip.
+Arrays are indexed as if flat, and nothing checks bounds.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from benchkit.kernels.compiler import kernel
+from benchkit.kernels.simd import (
+    VECTOR_BYTES,
+    Vector,
+    address,
+    fma,
+    lanes,
+    load,
+    prefetch,
+    splat,
+    store,
+    zero,
+)
+
+Array = np.ndarray
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = context.get_value_type(Vector(kind.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _integers(values: Any) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), list(values))
+
+
+def _first_lanes(builder: Any, count: Any, total: int) -> Any:
+    places = _integers(range(total))
+    limit = builder.insert_element(places, builder.trunc(count, ir.IntType(32)), ir.IntType(32)(0))
+    return builder.icmp_signed(
+        "<", places, builder.shuffle_vector(limit, limit, _integers([0] * total))
+    )
+
+
+def _call_masked(builder: Any, verb: str, vector: Vector, result: Any, values: list[Any]) -> Any:
+    name = f"llvm.masked.{verb}.v{vector.lanes}f{vector.dtype.bitwidth}.p0"
+    signature = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+@intrinsic
+def _load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """Return at most `count` elements and then zeros, without reading past them."""
+    vector = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_value_type(vector)
+        pointer = _pointer(context, builder, array, *arguments[:2])
+        mask = _first_lanes(builder, arguments[2], vector.lanes)
+        values = [pointer, ir.IntType(32)(4), mask, kind(None)]
+        return _call_masked(builder, "load", vector, kind, values)
+
+    return vector(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def _store_some(typing: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    """Write at most the first `count` lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, array, *arguments[:2])
+        is_whole = builder.icmp_signed(">=", arguments[2], arguments[2].type(vector.lanes))
+        # Before AVX-512 a masked store is slow even if the mask is full.
+        with builder.if_else(is_whole, likely=True) as (whole, part):
+            with whole:
+                builder.store(arguments[3], pointer, align=4)
+            with part:
+                mask = _first_lanes(builder, arguments[2], vector.lanes)
+                values = [arguments[3], pointer, ir.IntType(32)(4), mask]
+                _call_masked(builder, "store", vector, ir.VoidType(), values)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, vector), emit
+
+
+@intrinsic
+def _transpose_square(
+    typing: Any, array: Any, source: Any, step: Any, target: Any, pitch: Any
+) -> Any:
+    """Transpose as many vectors as a vector has lanes, in registers."""
+    size = Vector(array.dtype).lanes
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def line(start: Any, stride: Any, number: int) -> Any:
+            index = builder.add(start, builder.mul(stride, stride.type(number)))
+            return _pointer(context, builder, array, arguments[0], index)
+
+        rows = [
+            builder.load(line(arguments[1], arguments[2], number), align=4)
+            for number in range(size)
+        ]
+        for bit in (1 << power for power in range(size.bit_length() - 1)):
+            low = [size + lane - bit if lane & bit else lane for lane in range(size)]
+            picks = _integers(low), _integers([lane + bit for lane in low])
+            rows = [
+                builder.shuffle_vector(rows[row & ~bit], rows[row | bit], picks[bool(row & bit)])
+                for row in range(size)
+            ]
+        for number, row in enumerate(rows):
+            builder.store(row, line(arguments[3], arguments[4], number), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, *[types.intp] * 4), emit
+
+
+@kernel
+def _transpose(
+    work: Array, source: int, step: int, target: int, pitch: int, rows: int, columns: int
+) -> None:
+    """Transpose lines `step` apart into lines `pitch` apart, rounding both counts up."""
+    for row in range(0, rows, lanes(work)):
+        for column in range(0, columns, lanes(work)):
+            _transpose_square(
+                work, source + row * step + column, step, target + column * pitch + row, pitch
+            )
+
+
+@kernel
+def _multiply(
+    work: Array, source: int, target: int, pitch: int, width: int, core: Array, blocks: int,
+    ahead: int,
+) -> None:  # fmt: skip
+    """Multiply each block of lines by ``core.T``. It may spoil the three lines that follow.
+
+    Memory is idle meanwhile, so it prefetches as much as it writes, from the address `ahead` on.
+    """
+    inputs, outputs = core.shape
+    half = lanes(work)
+    for block in range(blocks):
+        for line in range(0, outputs, 4):
+            for x in range(0, width, 2 * half):
+                a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zero(work)
+                at, tap = source + block * inputs * pitch + x, line
+                for _ in range(inputs):
+                    left, right = load(work, at), load(work, at + half)
+                    a, b = splat(core, tap), splat(core, tap + 1)
+                    c, d = splat(core, tap + 2), splat(core, tap + 3)
+                    a0, a1 = fma(a, left, a0), fma(a, right, a1)
+                    b0, b1 = fma(b, left, b0), fma(b, right, b1)
+                    c0, c1 = fma(c, left, c0), fma(c, right, c1)
+                    d0, d1 = fma(d, left, d0), fma(d, right, d1)
+                    at, tap = at + pitch, tap + outputs
+                for _ in range(8):
+                    prefetch(ahead)
+                    ahead += VECTOR_BYTES
+                at = target + (block * outputs + line) * pitch + x
+                store(work, at, a0)
+                store(work, at + half, a1)
+                store(work, at + pitch, b0)
+                store(work, at + pitch + half, b1)
+                store(work, at + 2 * pitch, c0)
+                store(work, at + 2 * pitch + half, c1)
+                store(work, at + 3 * pitch, d0)
+                store(work, at + 3 * pitch + half, d1)
+
+
+@kernel
+def _gather(
+    source: Array, origin: int, work: Array, target: int, pitch: int, width: int,
+    fold: Any, first: int, count: int,
+) -> None:  # fmt: skip
+    """Fill `count` lines with the sums that a sparse matrix's rows state, from row `first` on."""
+    starts, offsets, weights = fold
+    half = lanes(work)
+    for line in range(count):
+        row = np.uintp(first + line)
+        begin, end = starts[row], starts[row + np.uintp(1)]
+        for x in range(0, width, 2 * half):
+            left = right = zero(work)
+            for entry in range(begin, end):
+                weight, at = splat(weights, entry), origin + offsets[entry] + x
+                left = fma(weight, _load_some(source, at, width - x), left)
+                right = fma(weight, _load_some(source, at + half, width - x - half), right)
+            store(work, target + line * pitch + x, left)
+            store(work, target + line * pitch + x + half, right)
+
+
+@kernel
+def _scatter(
+    work: Array, out: Array, origin: int, width: int, spill: Any, strip: int, top: int, bottom: int
+) -> None:
+    """Add a strip's share to those rows of the output that lie from `top` to `bottom`."""
+    strips, rows, places, is_first, starts, offsets, weights = spill
+    half = lanes(work)
+    for share in range(strips[strip], strips[strip + 1]):
+        if not top <= rows[share] < bottom:
+            continue
+        begin, end = starts[share], starts[share + np.uintp(1)]
+        place, adds = origin + places[share], not is_first[share]
+        for x in range(0, width, 2 * half):
+            left = right = zero(work)
+            if adds:
+                left = _load_some(out, place + x, width - x)
+                right = _load_some(out, place + x + half, width - x - half)
+            for entry in range(begin, end):
+                weight, at = splat(weights, entry), offsets[entry] + x
+                left = fma(weight, load(work, at), left)
+                right = fma(weight, load(work, at + half), right)
+            _store_some(out, place + x, width - x, left)
+            _store_some(out, place + x + half, width - x - half, right)
+
+
+@kernel
+def _butterfly(
+    source: Array, reading: tuple[int, int, int], target: Array, writing: tuple[int, int, int],
+    trees: int, rows: int, width: int,
+) -> None:  # fmt: skip
+    """Copy one tree, or the sum and difference of two. A place is (origin, pitch, tree step)."""
+    for row in range(rows):
+        at, to = reading[0] + row * reading[1], writing[0] + row * writing[1]
+        for x in range(0, width, lanes(source)):
+            first = _load_some(source, at + x, width - x)
+            if trees == 2:
+                second = _load_some(source, at + reading[2] + x, width - x)
+                _store_some(target, to + writing[2] + x, width - x, first - second)
+                first = first + second
+            _store_some(target, to + x, width - x, first)
+
+
+@kernel
+def analyse(
+    start: int, stop: int, work: Array, images: Array, out: Array, lowpass: Array,
+    sizes: Any, down: Any, across: Any, down_cores: Array, across_cores: Array,
+) -> None:  # fmt: skip
+    """Fill strips of `out` and, unless it is empty, of each tree's `lowpass`."""
+    strip_blocks, tall, chunk, group, tile, shelf = sizes
+    trees, folded, block = down_cores.shape
+    _, height, pitch = out.shape
+    down_blocks, across_blocks = height // block, pitch // block
+    first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
+    width, plane = images.shape[2], (len(images) - 1) * images.shape[1] * images.shape[2]
+    for strip in range(start, stop):
+        top = strip * strip_blocks
+        blocks = min(strip_blocks, down_blocks - top)
+        rows = blocks * block
+        origin, upcoming = top * block * pitch, (top * block + rows + block // 2) * width
+        for x in range(0, width, chunk):
+            span, lines = min(chunk, width - x), blocks * folded
+            for tree in range(trees):
+                row = (tree * down_blocks + top) * folded
+                _gather(images, tree * plane + x, work, first, chunk, span, down, row, lines)
+                ahead = address(out, tree * height * pitch + origin + x * rows)
+                _multiply(work, first, second, chunk, span, down_cores[tree], blocks, ahead)
+                _transpose(work, second, chunk, shelves + tree * shelf + x * tall, tall, rows, span)
+        for left in range(0, across_blocks, group):
+            count = min(group, across_blocks - left)
+            span = count * block
+            for tree in range(trees):
+                row = (tree * across_blocks + left) * folded
+                source = shelves + tree * shelf
+                _gather(work, source, work, first, tall, rows, across, row, count * folded)
+                ahead = address(images, tree * plane + upcoming + left * block * rows)
+                _multiply(work, first, second, tall, rows, across_cores[tree], count, ahead)
+                _transpose(work, second, tall, third + tree * tile, chunk, span, rows)
+                for y in range(blocks if lowpass.size else 0):
+                    at = third + tree * tile + y * block * chunk
+                    for x in range(count):
+                        lowpass[tree, top + y, left + x] = work[at + x * block]
+            place = (origin + left * block, pitch, height * pitch)
+            _butterfly(work, (third, chunk, tile), out, place, trees, rows, span)
+
+
+@kernel
+def synthesise(
+    start: int, stop: int, work: Array, coefficients: Array, out: Array, lowpass: Array,
+    sizes: Any, spill: Any, across: Any, down_cores: Array, across_cores: Array,
+) -> None:  # fmt: skip
+    """Fill rows of `out` with the transpose of `analyse`; a `lowpass` replaces the trees' own.
+
+    Every strip that reaches these rows is visited in order, so sums do not depend on the slicing.
+    """
+    strip_blocks, tall, chunk, group, tile, shelf = sizes
+    trees, block, folded = down_cores.shape
+    _, height, pitch = coefficients.shape
+    down_blocks, across_blocks = height // block, pitch // block
+    first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
+    strips, reached, width = spill[0], spill[1], out.shape[2]
+    for strip in range(len(strips) - 1):
+        is_needed = False
+        for share in range(strips[strip], strips[strip + 1]):
+            is_needed |= start <= reached[share] < stop
+        if not is_needed:
+            continue
+        top = strip * strip_blocks
+        blocks = min(strip_blocks, down_blocks - top)
+        rows, bottom = blocks * block, (top + blocks) * block
+        for left in range(0, across_blocks, group):
+            count = min(group, across_blocks - left)
+            place = ((top * pitch + left) * block, pitch, height * pitch)
+            _butterfly(coefficients, place, work, (third, chunk, tile), trees, rows, count * block)
+            for tree in range(trees):
+                for y in range(blocks if lowpass.size else 0):
+                    at = third + tree * tile + y * block * chunk
+                    for x in range(count):
+                        work[at + x * block] = lowpass[tree, top + y, left + x]
+                _transpose(work, third + tree * tile, chunk, first, tall, rows, count * block)
+                target = shelves + tree * shelf + left * folded * tall
+                ahead = address(out, (top * block + block // 2) * width + left * block * rows)
+                _multiply(work, first, target, tall, rows, across_cores[tree], count, ahead)
+        for x in range(0, width, chunk):
+            span = min(chunk, width - x)
+            for tree in range(trees):
+                source, target = shelves + tree * shelf, third + tree * tile
+                _gather(work, source, work, first, tall, rows, across, tree * width + x, span)
+                _transpose(work, first, tall, second, chunk, span, rows)
+                ahead = address(coefficients, (tree * height + bottom) * pitch + x * rows)
+                _multiply(work, second, target, chunk, span, down_cores[tree], blocks, ahead)
+            _scatter(work, out, x, span, spill, strip, start, stop)

@@ -1,0 +1,175 @@
+"""A separable map of one tree or two, and its transpose, laid out for the kernels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from benchkit.frames.lapped import kernels
+from benchkit.kernels.buffers import PerThread, read_only, round_up
+from benchkit.kernels.simd import VECTOR_BYTES
+from benchkit.kernels.threads import spread
+
+_CHUNK_BYTES = 512
+_LEAST_LANE_USE = 0.8
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A 1-D map: the sparse `fold`, and then the small dense `core` on each block of the result."""
+
+    fold: sparse.csr_array
+    core: np.ndarray
+
+    @property
+    def blocks(self) -> int:
+        """Blocks in the result."""
+        return int(self.fold.shape[0] // self.core.shape[1])
+
+    def matrix(self) -> sparse.csr_array:
+        """Return the whole map as one sparse matrix."""
+        return sparse.csr_array(sparse.kron(sparse.eye_array(self.blocks), self.core) @ self.fold)
+
+    def then(self, matrix: np.ndarray) -> Factor:
+        """Return this map followed by a matrix on each block."""
+        return Factor(self.fold, matrix @ self.core)
+
+
+class _Sizes(NamedTuple):
+    """How the kernels divide their working memory, in elements.
+
+    It holds two tiles, one more for each tree, and then a shelf for each tree.
+    """
+
+    strip_blocks: int  # Rows of blocks in a strip.
+    tall: int  # The strip's height, rounded up to pairs of vectors.
+    chunk: int  # Columns in a tile.
+    group: int  # Whole blocks in those columns.
+    tile: int
+    shelf: int  # One tree's transposed strip.
+
+
+class Separable:
+    """The map ``X -> down @ X @ across.T`` for each tree; of two, their sum and difference.
+
+    Images are C-contiguous stacks: one image that the trees share, or one for each.
+
+    Parameters
+    ----------
+    down, across : list of Factor
+        One for each tree, with cores of one shape.
+    dtype : numpy.dtype
+        Of every array.
+    """
+
+    def __init__(self, down: list[Factor], across: list[Factor], dtype: np.dtype[Any]) -> None:
+        self._down, self._across, self._dtype = down, across, dtype
+        self._shape = down[0].fold.shape[1], across[0].fold.shape[1]
+        self._sizes = sizes = _choose_sizes(across[0], dtype)
+        self._strips = -(-down[0].blocks // sizes.strip_blocks)
+        self._no_lowpass = np.empty((0, 0, 0), dtype)
+        elements = 2 * sizes.tile + len(down) * (sizes.tile + sizes.shelf)
+        self._memory = PerThread(np.zeros(elements, dtype))
+        self._spills: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def analyse(
+        self, images: np.ndarray, out: np.ndarray, lowpass: np.ndarray | None = None
+    ) -> None:
+        """Fill `out`, and `lowpass` with each tree's first coefficient of every block."""
+        lowpass = self._no_lowpass if lowpass is None else lowpass
+        arguments = read_only(images), out, lowpass, *self._analysis
+        spread(self._run, self._strips, out.size, kernels.analyse, arguments)
+
+    def synthesise(
+        self, coefficients: np.ndarray, out: np.ndarray, lowpass: np.ndarray | None = None
+    ) -> None:
+        """Fill `out` by the transpose, with `lowpass` for each tree's first coefficients."""
+        lowpass = self._no_lowpass if lowpass is None else lowpass
+        if len(out) not in self._spills:
+            self._spills[len(out)] = self._spill(len(out))
+        plan = tuple(self._sizes), self._spills[len(out)], *self._synthesis
+        arguments = read_only(coefficients), out, lowpass, *plan
+        spread(self._run, self._shape[0], coefficients.size, kernels.synthesise, arguments)
+
+    def _run(self, start: int, stop: int, kernel: Any, arguments: tuple[Any, ...]) -> None:
+        kernel(start, stop, self._memory.get(), *arguments)
+
+    @cached_property
+    def _analysis(self) -> tuple[Any, ...]:
+        return (
+            tuple(self._sizes),
+            self._rows([factor.fold for factor in self._down], self._shape[1]),
+            self._rows([factor.fold for factor in self._across], self._sizes.tall),
+            self._cores([factor.core.T for factor in self._down]),
+            self._cores([factor.core.T for factor in self._across]),
+        )
+
+    @cached_property
+    def _synthesis(self) -> tuple[Any, ...]:
+        return (
+            self._rows([factor.fold.T for factor in self._across], self._sizes.tall),
+            self._cores([factor.core for factor in self._down]),
+            self._cores([factor.core for factor in self._across]),
+        )
+
+    def _rows(self, matrices: list[Any], pitch: int) -> tuple[np.ndarray, ...]:
+        """Stack sparse matrices whose columns stand for lines `pitch` apart."""
+        rows = sparse.csr_array(sparse.vstack(matrices))
+        offsets = rows.indices.astype(np.intp) * pitch
+        return rows.indptr.astype(np.uintp), offsets, rows.data.astype(self._dtype)
+
+    def _cores(self, cores: list[np.ndarray]) -> np.ndarray:
+        """Stack matrices with room after them, as the kernels read four entries at a time."""
+        stack = np.array(cores, self._dtype)
+        return np.append(stack, np.zeros(3, self._dtype))[: stack.size].reshape(stack.shape)
+
+    def _spill(self, planes: int) -> tuple[np.ndarray, ...]:
+        """List, strip by strip, its share in each output row that it reaches."""
+        (height, width), sizes = self._shape, self._sizes
+        entries = sparse.coo_array(sparse.vstack([factor.fold for factor in self._down]))
+        tree, folded = np.divmod(entries.row.astype(np.intp), self._down[0].fold.shape[0])
+        strip, line = np.divmod(folded, sizes.strip_blocks * self._down[0].core.shape[1])
+        lines = planes * height
+        targets = tree % planes * height + entries.col
+        keys = strip * lines + targets
+        order = np.argsort(keys, kind="stable")
+        # A row that nothing reaches gets an empty share in the first strip, which zeroes it.
+        shares = np.union1d(keys, np.setdiff1d(np.arange(lines), targets))
+        is_first = np.zeros(shares.size, bool)
+        is_first[np.unique(shares % lines, return_index=True)[1]] = True
+        return (
+            np.searchsorted(shares, np.arange(self._strips + 1) * lines).astype(np.uintp),
+            shares % height,
+            shares % lines * width,
+            is_first,
+            np.append(np.searchsorted(keys[order], shares), keys.size).astype(np.uintp),
+            ((2 + tree) * sizes.tile + line * sizes.chunk)[order],
+            entries.data[order].astype(self._dtype),
+        )
+
+
+def from_sparse(down: list[Any], across: list[Any], dtype: np.dtype[Any]) -> Separable:
+    """Return the map of plain sparse matrices, one for each tree and axis."""
+
+    def factors(matrices: list[Any]) -> list[Factor]:
+        return [Factor(sparse.csr_array(matrix), np.eye(1)) for matrix in matrices]
+
+    return Separable(factors(down), factors(across), dtype)
+
+
+def _choose_sizes(across: Factor, dtype: np.dtype[Any]) -> _Sizes:
+    block, folded = across.core.shape
+    pair = 2 * VECTOR_BYTES // dtype.itemsize
+    blocks = max(pair // block, 1)
+    while blocks * block < _LEAST_LANE_USE * round_up(blocks * block, pair):
+        blocks += 1
+    tall = round_up(blocks * block, pair)
+    chunk = max(_CHUNK_BYTES // dtype.itemsize, tall)
+    group = chunk // block
+    # Lines are counted generously: transposes round up, and products run three lines over.
+    tile = max((max(tall, blocks * folded) + 4) * chunk, (max(chunk, group * folded) + 4) * tall)
+    return _Sizes(blocks, tall, chunk, group, tile, (max(across.fold.shape) + pair) * tall)

@@ -1,0 +1,1 @@
+"""Lattice transforms and their kernels."""

@@ -1,0 +1,1 @@
+"""A transform's atoms and measured properties, for ``benchkit show``."""

@@ -1,0 +1,88 @@
+"""The lines that ``benchkit show`` prints about a component, and its picture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from benchkit.checks.quick import transform_failure
+from benchkit.checks.transforms import default_boundary
+from benchkit.components.registry import Registry
+from benchkit.contracts import Boundary, Transform
+from benchkit.errors import InputError, Unsupported
+from benchkit.frames.frame import Frame, refusal
+from benchkit.frames.properties import describe_bounds, describe_leakage
+from benchkit.inspection.atoms import Atoms, distinct_atoms
+from benchkit.inspection.coding_gain import CORRELATION, coding_gain
+
+_SIDE = 128
+
+
+class TransformSheet:
+    """A transform's measured properties under one boundary."""
+
+    def __init__(self, transform: Transform, boundary: str | None, registry: Registry) -> None:
+        self._transform, self._registry = transform, registry
+        if boundary is None or boundary == "none":
+            self._boundary = default_boundary(transform, registry)
+        else:
+            self._boundary = self._build(boundary)
+        side = max(_SIDE, int(np.max(transform.min_side)))
+        self._frame = Frame(transform, (side, side), self._boundary).canvas
+
+    def _build(self, name: str) -> Boundary:
+        return self._registry.component("boundary", name).build()
+
+    def failure(self) -> str | None:
+        """Return what the quick checks find, since every figure relies on the adjoint."""
+        try:
+            return transform_failure(self._transform, self._boundary, np.float64)
+        except Unsupported:
+            return None
+
+    @cached_property
+    def _atoms(self) -> Atoms:
+        """The inner atoms do not depend on the boundary, and a periodic one makes all inner."""
+        boundary = self._boundary
+        if "periodic" in self._registry.names("boundary"):
+            periodic = self._build("periodic")
+            boundary = boundary if refusal(self._transform, periodic) else periodic
+        return distinct_atoms(self._transform, boundary)
+
+    def properties(self) -> Iterator[tuple[str, str]]:
+        """Yield each property's name and value, as soon as it is measured."""
+        frame, transform = self._frame, self._transform
+        taken = ", ".join(f"any {b}" if b == "extension" else b for b in transform.boundaries)
+        used = frame.transform.boundary
+        yield "boundary", f"{used.name} (it takes {taken})" if used else "it has no use for one"
+        yield "measured on", "x".join(map(str, frame.shape)) + " pixels"
+        kind = "complex" if frame.coefficient_dtype.kind == "c" else "real"
+        yield "redundancy", f"{frame.redundancy:.13g} ({kind} coefficients)"
+        source = "stated" if frame.transform.bounds else "estimated"
+        yield "frame bounds", f"{describe_bounds(frame.bounds)}, {source}"
+        yield from self._coding_gain()
+        yield "DC leakage", describe_leakage(frame)
+
+    def _coding_gain(self) -> Iterator[tuple[str, str]]:
+        try:
+            gain = coding_gain(self._atoms)
+        except InputError as reason:
+            yield "coding gain", f"not defined: {reason}"
+            return
+        figure = ("about {:.1f} dB" if self._atoms.is_sample else "{:.3f} dB").format
+        separable = f"{figure(gain.separable)}, separable model {CORRELATION}^(|dx|+|dy|)"
+        yield "coding gain", f"{figure(gain.isotropic)}, isotropic model {CORRELATION}^distance"
+        if abs(gain.from_redundancy) < 1e-9:
+            yield "", f"{separable}, or {figure(gain.separable / 2)} in 1-D"
+        else:
+            yield "", separable
+            yield "", f"both include {gain.from_redundancy:.3f} dB that is due to redundancy alone"
+
+    def draw(self, title: str, path: Path) -> None:
+        """Save the atoms and their frequency responses."""
+        from benchkit.inspection.figure import draw
+
+        draw(self._atoms, self._frame, title, path)

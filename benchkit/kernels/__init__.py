@@ -1,0 +1,1 @@
+"""What every compiled loop shares: the compiler, threads, buffers and vector types."""

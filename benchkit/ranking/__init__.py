@@ -1,0 +1,1 @@
+"""From records to leaderboards, with no formatting."""

@@ -1,0 +1,91 @@
+"""The timings that ``benchkit time --out DIR`` leaves in DIR/timings."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from benchkit.components.specs import split_spec
+from benchkit.errors import Notice, one_line
+from benchkit.ranking.tasks import Entrant
+
+
+class TimingSetting(NamedTuple):
+    """What timings must share to be compared."""
+
+    size: str
+    dtype: str
+    threads: int
+    machine: str
+
+
+# For each setting, oldest first: the median seconds of each entry's operations.
+Timings = dict[TimingSetting, dict[Entrant, dict[str, float]]]
+
+
+def _in_full(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) -> Entrant:
+    """Spell out the transform's defaults, so that ``dct`` and ``dct:block=8`` are equal."""
+    if entrant.transform.partition(":")[0] not in defaults:
+        return entrant
+    name, given = split_spec(entrant.transform)
+    values = {**defaults[name], **{key: texts[0] for key, texts in given.items()}}
+    return entrant._replace(transform=":".join([name, *map("=".join, values.items())]))
+
+
+def _read_file(
+    path: Path, entrants: Collection[Entrant]
+) -> tuple[str, list[tuple[TimingSetting, Entrant, str, float]]]:
+    saved = json.loads(path.read_bytes())
+    defaults = dict(saved["defaults"]) if "defaults" in saved else {}
+    spellings = defaultdict(list)
+    for entrant in entrants:
+        spellings[_in_full(entrant, defaults)].append(entrant)
+    rows = []
+    for benchmark in saved["benchmarks"]:
+        about = benchmark["extra_info"]
+        sides = about["size"] if isinstance(about["size"], list) else [about["size"]] * 2
+        size = about["size"] if isinstance(about["size"], str) else "x".join(map(str, sides))
+        setting = TimingSetting(
+            size, str(about["dtype"]), int(about["threads"]), str(about["machine"])
+        )
+        timed = Entrant(str(about["transform"]), str(about["boundary"] or "none"))
+        seconds = float(benchmark["stats"]["median"])
+        for entrant in spellings.get(_in_full(timed, defaults), [timed]):
+            rows.append((setting, entrant, about["operation"], seconds))
+    return str(saved.get("datetime", "")), rows
+
+
+def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> Timings:
+    """Return the latest timing of each operation, under the labels that `entrants` give it.
+
+    A file that cannot be read gets a notice.
+    """
+    files = []
+    for path in sorted(Path(folder).glob("timings/*.json")) if folder else ():
+        try:
+            files.append(_read_file(path, entrants))
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            message = f"{path} is ignored, as it is not from 'benchkit time' ({one_line(error)})"
+            warnings.warn(message, Notice, stacklevel=2)
+    timings: Timings = {}
+    for _, rows in sorted(files, key=lambda file: file[0]):
+        for setting, entrant, operation, seconds in rows:
+            timings[setting] = timings.pop(setting, defaultdict(dict))
+            timings[setting][entrant][operation] = seconds
+    return timings
+
+
+def choose_setting(
+    timings: Timings, entrants: Collection[Entrant], dtype: str
+) -> TimingSetting | None:
+    """Return the setting in which most of these entries were timed: the latest, if several."""
+    covered = {
+        setting: sum(entrant in timed for entrant in entrants)
+        for setting, timed in reversed(timings.items())
+    }
+    useful = (setting for setting in covered if covered[setting])
+    return max(useful, key=lambda setting: (setting.dtype == dtype, covered[setting]), default=None)

@@ -1,0 +1,103 @@
+"""The stored crops of a task's images, cut down to fit the report's size."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from PIL import Image
+
+from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.tasks import Entrant, Record, TaskRecords, is_scored
+
+MOST_IMAGES = 2
+MOST_ENTRIES = 36
+# Crops stay lossless, since error maps are made from them: it is their area that gives way.
+BYTES = 7_500_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One image before and after: its crops, and each entry's PSNR on the whole image."""
+
+    image: str
+    original: Image.Image
+    degraded: Image.Image | None
+    input_psnr: float | None
+    restored: dict[Entrant, Image.Image]
+    psnr: dict[Entrant, float]
+
+    def cropped(self, share: float) -> Comparison:
+        """Return the central part of every crop, with this share of each side."""
+        return Comparison(
+            self.image,
+            _centre(self.original, share),
+            self.degraded and _centre(self.degraded, share),
+            self.input_psnr,
+            {entrant: _centre(crop, share) for entrant, crop in self.restored.items()},
+            self.psnr,
+        )
+
+
+def png(crop: Image.Image) -> bytes:
+    """Return a crop as the content of a PNG file."""
+    content = io.BytesIO()
+    crop.save(content, "png", compress_level=3)
+    return content.getvalue()
+
+
+def _centre(crop: Image.Image, share: float) -> Image.Image:
+    width, height = (max(1, int(side * share)) for side in crop.size)
+    left, top = (crop.width - width) // 2, (crop.height - height) // 2
+    return crop.crop((left, top, left + width, top + height))
+
+
+def _open(folder: Path, record: Record, kind: str) -> Image.Image | None:
+    """Return a crop, or None if it is lost: a store copied without its previews still reports."""
+    name = record["previews"].get(kind)
+    if not name or Path(name).name != name:
+        return None
+    try:
+        with Image.open(folder / "previews" / name, formats=["png"]) as crop:
+            return crop.convert("L")
+    except (OSError, ValueError, SyntaxError):
+        return None
+
+
+def _compare(folder: Path, image: str, records: dict[Entrant, Record]) -> Comparison | None:
+    first = next(iter(records.values()))
+    if (original := _open(folder, first, "original")) is None:
+        return None
+    crops = {entrant: _open(folder, record, "restored") for entrant, record in records.items()}
+    restored = {e: crop for e, crop in crops.items() if crop and crop.size == original.size}
+    if not restored:
+        return None
+    psnr = {entrant: records[entrant]["psnr"] for entrant in restored}
+    degraded = _open(folder, first, "degraded")
+    return Comparison(image, original, degraded, first.get("input_psnr"), restored, psnr)
+
+
+def load_comparisons(folder: Path, board: Leaderboard, field: TaskRecords) -> list[Comparison]:
+    """Return a task's images that have previews, with the entries in leaderboard order."""
+    found: dict[tuple[str, int], dict[Entrant, Record]] = {}
+    for entrant in board.leading(MOST_ENTRIES):
+        for draw, record in field[entrant].items():
+            if record.get("previews") and is_scored(record):
+                found.setdefault(draw, {})[entrant] = record
+    fullest = sorted(found, key=lambda draw: (-len(found[draw]), draw))[:MOST_IMAGES]
+    comparisons = (_compare(folder, draw[0], found[draw]) for draw in fullest)
+    return [comparison for comparison in comparisons if comparison]
+
+
+def _crops(comparisons: Sequence[Comparison]) -> Iterator[Image.Image]:
+    for comparison in comparisons:
+        yield from filter(None, [comparison.original, comparison.degraded])
+        yield from comparison.restored.values()
+
+
+def fitting_share(comparisons: Sequence[Comparison]) -> float:
+    """Return the share of each side at which these fit in `BYTES`, even if they are all noise."""
+    pixels = sum(crop.width * crop.height for crop in _crops(comparisons))
+    return min(1.0, (BYTES / max(pixels, 1)) ** 0.5)

@@ -1,0 +1,71 @@
+"""What went wrong in a run, and what it ran on."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords, cause, is_scored
+
+
+@dataclass
+class FailureGroup:
+    """An entry's cells that have no score for one cause."""
+
+    status: str
+    entrant: Entrant
+    cause: str
+    cells: int = 0
+    tasks: dict[Task, None] = field(default_factory=dict)
+    images: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass
+class Environment:
+    """The cells that ran on one machine, and each version of each package that they used."""
+
+    machine: str
+    platform: str
+    cells: int = 0
+    versions: set[tuple[str, str]] = field(default_factory=set)
+    threads: set[int] = field(default_factory=set)
+    dates: set[str] = field(default_factory=set)
+
+
+def status_of(record: Record) -> str:
+    """Return a cell's status, where one that ended without a score has failed."""
+    return "failed" if record["status"] == "ok" and not is_scored(record) else record["status"]
+
+
+def count_statuses(records: Iterable[Record]) -> dict[str, int]:
+    """Return how many cells have each status."""
+    return dict(sorted(Counter(map(status_of, records)).items(), key=lambda item: -item[1]))
+
+
+def find_faults(fields: Mapping[Task, TaskRecords]) -> list[FailureGroup]:
+    """Return the cells without a score, grouped, with the skipped ones last."""
+    faults: dict[tuple[str, Entrant, str], FailureGroup] = {}
+    for task, entries in fields.items():
+        for entrant, cells in entries.items():
+            for record in (cells[draw] for draw in sorted(cells) if not is_scored(cells[draw])):
+                key = (status_of(record), entrant, cause(record))
+                fault = faults.setdefault(key, FailureGroup(*key))
+                fault.cells += 1
+                fault.tasks[task] = fault.images[record["image"]] = None
+    return sorted(faults.values(), key=lambda fault: (fault.status == "skipped", fault.entrant))
+
+
+def find_environments(records: Iterable[Record]) -> list[Environment]:
+    """Return the machines behind the records, the most used first."""
+    found: dict[tuple[str, str], Environment] = {}
+    for record in records:
+        about = record.get("provenance") or {}
+        machine = about.get("machine") or record.get("machine") or "unknown"
+        key = (machine, about.get("platform") or "unknown")
+        environment = found.setdefault(key, Environment(*key))
+        environment.cells += 1
+        environment.versions.update((about.get("versions") or {}).items())
+        environment.threads.update(filter(None, [record.get("threads")]))
+        environment.dates.update(filter(None, [about.get("date")]))
+    return sorted(found.values(), key=lambda environment: -environment.cells)

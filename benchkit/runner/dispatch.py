@@ -1,0 +1,137 @@
+"""Getting the record of each cell: from the store while it is true, or else from a worker."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from benchkit.runner.cells import Cell
+from benchkit.runner.messages import CellJob
+from benchkit.runner.planning.datasets import Image
+from benchkit.runner.pools.pool import Pool
+from benchkit.store.current import slot_of
+from benchkit.store.folder import Store
+from benchkit.store.provenance import stamped
+from benchkit.store.records import Record, is_finished
+
+# Smaller images always get one thread, so that their times do not depend on --jobs.
+_LARGE_IMAGE = 800_000
+
+
+class Dispatcher:
+    """Settles cells.
+
+    Attributes
+    ----------
+    computed : Counter
+        For each role, the cells that were not found in the store.
+    reused : int
+        The scored cells that were.
+    """
+
+    def __init__(self, store: Store, pool: Pool, show_progress: bool | None) -> None:
+        self._store, self._pool, self._show_progress = store, pool, show_progress
+        self._finished = {r["key"]: r for r in store.records if is_finished(r)}
+        self._current = {slot_of(record): record for record in store.current}
+        self.computed: Counter[str] = Counter()
+        self.reused = 0
+
+    def settle(self, cells: Sequence[Cell], title: str) -> list[Record]:
+        """Return a record for each cell, in order."""
+        twins = _twins(cells)
+        records = [self._without_work(cell, cell.image.digest in twins) for cell in cells]
+        pending = [index for index, record in enumerate(records) if record is None]
+        if pending:
+            stored = len(cells) - len(pending)
+            with _progress_bar(title, stored, len(cells), self._show_progress) as advance:
+                for index, outcome in self._pool.run(self._jobs(cells, pending)):
+                    records[index] = self._file(cells[index], outcome)
+                    advance()
+        return [record for record in records if record is not None]
+
+    def _without_work(self, cell: Cell, has_twin: bool) -> Record | None:
+        if cell.configuration.known_failure is not None:
+            status, error = cell.configuration.known_failure
+            record = cell.record(stamped({"status": status, "error": error}))
+            # Its key must not stand for the cell once the obstacle has gone.
+            return self._store.add(record | {"key": f"unrun-{record['key']}"})
+        stored = self._finished.get(cell.key)
+        if stored is None or cell.role != "score":
+            return stored
+        self.reused += 1
+        description = cell.description()
+        current = self._current.get(slot_of(description))
+        expected = description | {"status": stored["status"]}
+        if current and expected.items() <= current.items() and not has_twin:
+            return current
+        return self._store.add(stored | description)  # The same result, under today's names.
+
+    def _jobs(
+        self, cells: Sequence[Cell], pending: list[int]
+    ) -> Iterator[tuple[int, CellJob, Image]]:
+        threads = self._pool.threads_for(len(pending))
+        for index in pending:
+            configuration, image, seed, role = cells[index]
+            references: list[Any] = [piece.reference for piece in configuration.pieces]
+            transform, boundary, degradation, solver = references
+            job = CellJob(
+                transform,
+                boundary,
+                degradation,
+                solver,
+                tuple(metric.reference for metric in configuration.metrics if metric.reference),
+                image.digest,
+                seed,
+                configuration.dtype,
+                threads if image.size >= _LARGE_IMAGE else 1,
+                image.has_preview and seed == 0 and role == "score" and bool(self._store.folder),
+            )
+            yield index, job, image
+
+    def _file(self, cell: Cell, outcome: dict[str, Any]) -> Record:
+        if previews := outcome.get("previews"):
+            outcome["previews"] = {
+                name: self._store.add_preview(png) for name, png in previews.items()
+            }
+        record = self._store.add(cell.record(outcome))
+        if is_finished(record):
+            self._finished[record["key"]] = record
+        self.computed[cell.role] += 1
+        return record
+
+
+def _twins(cells: Sequence[Cell]) -> set[str]:
+    """Return the digests of images that appear under two names, which must be filed together."""
+    names = {(cell.image.dataset, cell.image.name, cell.image.digest) for cell in cells}
+    return {
+        digest for digest, count in Counter(digest for *_, digest in names).items() if count > 1
+    }
+
+
+@contextlib.contextmanager
+def _progress_bar(
+    title: str, done: int, total: int, show: bool | None
+) -> Iterator[Callable[[], None]]:
+    """Yield a function that counts one cell. By default, the bar shows on a terminal only."""
+    if not (sys.stderr.isatty() if show is None else show):
+        yield lambda: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{job.description}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, console=console, refresh_per_second=2, redirect_stdout=False
+    ) as bar:
+        job = bar.add_task(title, total=total, completed=done)
+        yield lambda: bar.advance(job)

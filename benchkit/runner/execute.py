@@ -1,0 +1,186 @@
+"""`benchkit.run`, and the same run for the command line."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from benchkit.errors import InputError
+from benchkit.kernels.threads import core_count
+from benchkit.runner.bundle import pack
+from benchkit.runner.cells import Keys
+from benchkit.runner.dispatch import Dispatcher
+from benchkit.runner.experiment import Experiment
+from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
+from benchkit.runner.planning.suites import Planner, as_list, load_suite
+from benchkit.runner.pools.cluster import ClusterPool, connect
+from benchkit.runner.pools.pool import LocalPool, Pool
+from benchkit.runner.preflight import Preflight
+from benchkit.store.folder import Store
+from benchkit.store.records import Record, to_dataframe
+from benchkit.suite import Suite
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run, as opposed to what; see `run`."""
+
+    plugins: Sequence[str | Path] = ()
+    out: Path | None = None
+    jobs: int | None = None
+    timeout: float | None = None
+    client: Any = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not (
+            isinstance(self.jobs, numbers.Integral) and self.jobs > 0
+        ):
+            raise InputError(
+                f"jobs must be at least 1, not {self.jobs!r}; the default is every core"
+            )
+        if self.timeout is not None and not 0 < self.timeout <= math.inf:
+            raise InputError(f"timeout must be a number of seconds above 0, not {self.timeout!r}")
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A finished run.
+
+    Attributes
+    ----------
+    records : list of dict
+        One for each of its scored cells.
+    computed, reused, trials : int
+        Scored cells that were computed or found stored, and tuning cells that were computed.
+    added : list of str
+        The transforms that were added to a suite.
+    """
+
+    records: list[Record]
+    computed: int
+    reused: int
+    trials: int
+    added: list[str]
+
+
+def execute(
+    suite: Any,
+    options: Suite,
+    how: Execution,
+    approve: Callable[[set[tuple[str, str]]], None] = lambda entries: None,
+) -> Finished:
+    """Run a suite with some options. Bad input raises before anything is written.
+
+    So may `approve`, which is shown each transform and boundary that is about to run.
+    """
+    suite, registry, base = load_suite(suite, how.plugins)
+    planner = Planner(registry, ImageFinder(registry, how.reading, how.out))
+    plans = planner.plan(suite, base, options)
+    store, keys = Store(how.out), Keys(registry)
+    components = [component for cross in plans for component in cross.components()]
+    bundle = pack(registry, components, keys, remote=how.client is not None)
+    with contextlib.ExitStack() as stack:
+        pool: Pool
+        if how.client is None:
+            pool = LocalPool(bundle, how.jobs or core_count(), how.timeout)
+        else:
+            is_address = isinstance(how.client, str)
+            client = stack.enter_context(connect(how.client)) if is_address else how.client
+            pool = ClusterPool(bundle, client, how.timeout)
+        stack.callback(pool.close)
+        preflight = Preflight(keys, pool, how.out)
+        experiment = Experiment(plans, registry, keys, preflight)
+        approve(experiment.entries)
+        dispatcher = Dispatcher(store, pool, how.progress)
+        with store.open(), contextlib.closing(pool):  # Workers end before the table is written.
+            preflight.save()
+            records = experiment.run(dispatcher)
+    computed = dispatcher.computed
+    return Finished(
+        records, computed["score"], dispatcher.reused, computed["tuning"], planner.added
+    )
+
+
+def run(
+    suite: str | Path | Suite | None = None,
+    *,
+    transforms: Any = (),
+    boundaries: Any = (),
+    degradations: Any = (),
+    solvers: Any = (),
+    metrics: Any = (),
+    data: Any = (),
+    tuning_data: Any = (),
+    seeds: int | None = None,
+    dtype: Any = None,
+    plugins: Any = (),
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    client: Any = None,
+    value_range: tuple[float, float] | None = None,
+    page: int | None = None,
+    max_megapixels: float = 100,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Plan transforms, boundaries, degradations and solvers over images.
+
+    Parameters
+    ----------
+    suite : str, path or Suite, optional
+        A suite's name or TOML file. `transforms` adds to it, and the other arguments replace its
+        own. Transforms, degradations or solvers that neither names are those of ``quick``.
+    transforms, boundaries, degradations, solvers : sequence
+        Specs; or classes, factories or objects, alone or as ``{name: object}``.
+    metrics : sequence
+        Metrics beyond PSNR and SSIM.
+    data, tuning_data : sequence
+        Dataset names, files, folders, arrays or ``{name: array}``: the images to score
+        (``builtin`` by default), and those to tune on (``tuning``).
+    seeds : int, default 1
+        Random draws of each degradation of each image.
+    dtype : dtype, default float64
+        Or float32.
+    plugins : sequence of path
+        Plugin files to load beside the installed plugins.
+    out : path, optional
+        A folder for the results, from which a later call resumes. By default nothing is saved.
+    jobs : int, optional
+        Worker processes; by default one for each core.
+    timeout : float, optional
+        Seconds after which a cell's process is killed. Compilation does not count.
+    client : distributed.Client or str, optional
+        A Dask client, or a scheduler's address, to run on instead of this machine.
+    value_range, page, max_megapixels
+        How to read image files; see `benchkit.load_image`.
+    progress : bool, optional
+        Whether to show a progress bar; by default, on a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell of this run, with the columns of ``results.csv``. A cell that failed
+        has its ``status`` and ``error``, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        For an unknown name, a value out of range or a bad file, before any work starts.
+    """
+    options = Suite(
+        transforms, boundaries, degradations, solvers, metrics, data, tuning_data, seeds, dtype
+    )
+    folder = None if out is None else Path(out).expanduser()
+    reading = ReadOptions(value_range, page, max_megapixels)
+    how = Execution(as_list(plugins), folder, jobs, timeout, client, reading, progress)
+    return to_dataframe(execute(suite, options, how).records)

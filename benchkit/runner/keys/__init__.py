@@ -1,0 +1,1 @@
+"""The digests that decide whether a stored result is reused."""

@@ -1,0 +1,1 @@
+"""From a suite and its options to the components and images of a run."""

@@ -1,0 +1,1 @@
+"""Where jobs run. This code runs in the command's process."""

@@ -1,0 +1,123 @@
+"""Running one cell: solve, time and score. Every record's key covers the code reached from here."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchkit.contracts import Metric, Solver
+from benchkit.frames.frame import Frame
+from benchkit.observation import Observation
+from benchkit.problem import Problem, run_solver
+
+_CURVE_SPACING = 1.5
+_WARM_UP_PASSES = 2
+_PREVIEW_SIDE = 256
+SMALLEST_SIDE = 16
+
+
+class _WarmedUp(BaseException):
+    """Ends a warm-up. It is no Exception, so that a solver's own handlers let it through."""
+
+
+def warm_up(solver: Solver, observation: Observation, frame: Frame) -> None:
+    """Run a solver's first passes, so that compilation and set-up stay out of its time."""
+
+    def stop_early(iteration: int, image: Callable[[], np.ndarray]) -> None:
+        if iteration >= _WARM_UP_PASSES:
+            raise _WarmedUp
+
+    with contextlib.suppress(_WarmedUp):
+        run_solver(solver, Problem(observation, frame.canvas_shape, stop_early), frame)
+
+
+class _Curve:
+    """Scores a few of a solver's passes, and keeps the time that this takes."""
+
+    def __init__(self, score: Callable[[np.ndarray], float], clock: Callable[[], float]) -> None:
+        self.points: list[list[float]] = []
+        self.seconds = 0.0
+        self._score, self._clock, self._next = score, clock, 1
+
+    def __call__(self, iteration: int, image: Callable[[], np.ndarray]) -> None:
+        if iteration >= self._next:
+            start = self._clock()
+            self.points.append([int(iteration), round(self._score(image()), 4)])
+            self._next = math.ceil(max(iteration, 1) * _CURVE_SPACING)
+            self.seconds += self._clock() - start
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A cell's measured fields, and the restored image."""
+
+    fields: dict[str, Any]
+    restored: np.ndarray
+
+
+def evaluate(
+    clean: np.ndarray,
+    observation: Observation,
+    frame: Frame,
+    solver: Solver,
+    metrics: Sequence[Metric],
+    clock: Callable[[], float] = time.perf_counter,
+) -> Evaluation:
+    """Restore an image and score it. The first metric, PSNR, also draws the convergence curve."""
+
+    def psnr(image: np.ndarray) -> float:
+        return float(metrics[0].score(clean, image))
+
+    curve = _Curve(psnr, clock)
+    problem = Problem(observation, frame.canvas_shape, curve)
+    start = clock()
+    solution = run_solver(solver, problem, frame)
+    seconds = clock() - start - curve.seconds
+    del problem  # Its buffers would add to the metrics' peak of memory.
+
+    restored = solution.image
+    restored.flags.writeable = False
+    scores = [float(metric.score(clean, restored)) for metric in metrics]
+    if math.isnan(scores[0]) or scores[0] == -math.inf:
+        raise FloatingPointError("the restored image is too far out of range to score")
+    points = [point for point in curve.points if point[0] < solution.iterations]
+    measurements = observation.measurements
+    fields = {
+        "status": "ok",
+        "scores": scores,
+        "iterations": int(solution.iterations),
+        "converged": bool(solution.converged),
+        "seconds": seconds,
+        "input_psnr": psnr(measurements) if measurements.shape == clean.shape else None,
+        "redundancy": frame.redundancy,
+        "curve": [*points, [int(solution.iterations), round(scores[0], 4)]] if points else None,
+    }
+    return Evaluation(fields, restored)
+
+
+def make_previews(
+    clean: np.ndarray, observation: Observation, restored: np.ndarray
+) -> dict[str, bytes]:
+    """Return the centres of the original, degraded and restored images as 8-bit PNG files."""
+    degraded = observation.measurements
+    if degraded.shape != clean.shape:
+        degraded = observation.degradation.estimate(degraded)
+    return {"original": _png(clean), "degraded": _png(degraded), "restored": _png(restored)}
+
+
+def _png(image: np.ndarray) -> bytes:
+    from PIL import Image
+
+    top, left = (max(side - _PREVIEW_SIDE, 0) // 2 for side in image.shape)
+    centre = image[top : top + _PREVIEW_SIDE, left : left + _PREVIEW_SIDE]
+    file = io.BytesIO()
+    levels = np.rint(255 * np.clip(centre, 0, 1)).astype(np.uint8)
+    Image.fromarray(levels).save(file, "PNG", compress_level=1)
+    return file.getvalue()

@@ -1,0 +1,73 @@
+"""A worker process: reads tasks on its standard input, and answers on its standard output."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import pickle
+import signal
+import sys
+from pathlib import Path, PurePath
+from typing import Any
+
+from benchkit.runner.messages import Bundle
+from benchkit.runner.worker.clock import RESTART, Clock
+
+_PR_SET_PDEATHSIG = 1
+
+
+def _volunteer_to_die() -> None:
+    """Ask Linux to kill this process with its parent, and first when memory runs out."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        with contextlib.suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def _unpack(bundle: Bundle, root: Path) -> Any:
+    """Write out the bundle's files, and return a function from a path in the run to one here."""
+    if bundle.files is None:
+        return Path
+
+    def locate(path: str) -> Path:
+        return root.joinpath(*PurePath(os.path.normpath(path)).parts[1:])
+
+    for path, content in bundle.files.items():
+        locate(path).parent.mkdir(parents=True, exist_ok=True)
+        locate(path).write_bytes(content)
+    locate(bundle.working_folder).mkdir(parents=True, exist_ok=True)
+    os.chdir(locate(bundle.working_folder))
+    return locate
+
+
+def serve(root: str) -> None:
+    """Do tasks until the input ends."""
+    _volunteer_to_die()
+    # The pipes move aside, so that a plugin can neither print into them nor read from them.
+    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    if hasattr(os, "register_at_fork"):  # A forked child must not keep a dead worker's pipe open.
+        os.register_at_fork(after_in_child=lambda: os.dup2(0, outbox.fileno()))
+
+    def send(message: Any) -> None:
+        outbox.write(pickle.dumps(message))
+        outbox.flush()
+
+    from benchkit.runner.worker.state import WorkerState
+
+    bundle = pickle.load(inbox)
+    state = WorkerState(bundle, Clock(send), _unpack(bundle, Path(root).absolute()))
+    clean: Any = None
+    while True:
+        try:
+            job, pixels = pickle.load(inbox)
+        except EOFError:
+            return
+        if pixels is not None:
+            clean = pixels
+            clean.flags.writeable = False
+        send(RESTART)
+        send(state.do(job, clean))

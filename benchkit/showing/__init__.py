@@ -1,1 +1,0 @@
-"""What ``benchkit show`` measures and draws."""

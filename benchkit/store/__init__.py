@@ -1,0 +1,1 @@
+"""The results folder. It knows nothing of running."""

@@ -1,0 +1,72 @@
+"""Which of a folder's records stand today. Older ones stay stored, ready for reuse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+from typing import Any
+
+from benchkit.store.records import NAMES, Record
+
+AXES = ("transform", "boundary", "degradation", "solver")
+
+
+def slot_of(record: Record) -> tuple[Any, ...]:
+    """Return a record's place in the table, however its specs were spelled."""
+    specs = (record["identity"][axis][0] for axis in AXES)
+    return (record["dataset"], record["image"], *specs, record["seed"], record["dtype"])
+
+
+def current_records(records: Iterable[Record]) -> list[Record]:
+    """Return the newest record of each scored cell, in the order of their names.
+
+    A record is left out once a newer one shows that its image, or the code or file behind one
+    of its specs, has changed: a leaderboard must not mix the two.
+    """
+    scored = sorted((r for r in records if r["role"] == "score"), key=itemgetter("written"))
+    newest: dict[tuple[Any, ...], Any] = {}
+    labels: dict[tuple[str, str], str] = {}
+    for record in scored:
+        newest.update(_facts(record))
+        labels.update({(axis, record["identity"][axis][0]): record[axis] for axis in AXES})
+    current = [
+        record
+        for record in {slot_of(record): record for record in scored}.values()
+        if all(newest[subject] == fact for subject, fact in _facts(record))
+    ]
+    # A dataset whose every cell was later filed under another name has been renamed.
+    holders = {r["key"]: r["dataset"] for r in sorted(current, key=itemgetter("written"))}
+    last_run = {r["key"]: r["run"] for r in scored}
+    datasets = {
+        *holders.values(),
+        *(r["dataset"] for r in current if last_run[r["key"]] == r["run"]),
+    }
+    relabelled = (_relabel(r, labels) for r in current if r["dataset"] in datasets)
+    return sorted(relabelled, key=itemgetter(*NAMES, "dtype"))
+
+
+def outdated(before: Iterable[Record], after: Sequence[Record]) -> list[Record]:
+    """Return the records that have left the table without being replaced or renamed."""
+    names = itemgetter(*NAMES, "dtype")
+    kept = {mark for record in after for mark in (record["key"], names(record), slot_of(record))}
+    return [r for r in before if kept.isdisjoint((r["key"], names(r), slot_of(r)))]
+
+
+def _facts(record: Record) -> list[tuple[tuple[Any, ...], Any]]:
+    """List what a record takes to be true, as pairs of a subject and a fact."""
+    identity, dataset = record["identity"], record["dataset"]
+    specs = [identity[axis][0] for axis in AXES]  # Two specs can share a key, as aliases do.
+    facts: list[tuple[tuple[Any, ...], Any]] = [
+        (("pixels", dataset, record["image"]), record["image_digest"]),
+        (("filed by", dataset, record["key"], *specs), record["run"]),  # Or the image was renamed.
+        (("has no boundary", identity["transform"][0]), identity["boundary"][0] == "none"),
+    ]
+    for axis in AXES:
+        spec, code = identity[axis]
+        facts += [(("code", axis, spec), code), (("meaning", axis, record[axis]), spec)]
+    return facts
+
+
+def _relabel(record: Record, labels: dict[tuple[str, str], str]) -> Record:
+    spelled = {axis: labels[axis, record["identity"][axis][0]] for axis in AXES}
+    return record if spelled.items() <= record.items() else record | spelled

@@ -1,0 +1,1 @@
+from benchkit.checks.conformance import check as check

@@ -1,0 +1,1 @@
+"""Arithmetic on whole images and coefficient arrays."""

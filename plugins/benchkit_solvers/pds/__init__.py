@@ -1,0 +1,1 @@
+"""Primal-dual splitting for the analysis problem."""

@@ -1,0 +1,131 @@
+"""Primal-dual splitting for the analysis problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+
+import benchkit
+from benchkit_solvers.pds.preconditioner import damping_for
+from benchkit_solvers.pds.splitting import Splitting
+from benchkit_solvers.pds.steps import AdaptiveSteps, FixedSteps
+from benchkit_solvers.pds.terms import Ball, Sparsity, Term, Variation
+from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
+from benchkit_solvers.synthesis.data_term import Start, Step, first_image
+from benchkit_solvers.weights import LowpassWeight, Weighting, l1_weights
+
+_PAPER_TOLERANCE = 0.01
+
+
+@dataclass
+class Pds(benchkit.Solver):
+    """Primal-dual splitting: the image with the sparsest coefficients that fits the measurements.
+
+    It minimises ``l1 |w F x|_1 + tv |W D x|_{1,2}`` over x in [0, 1], subject to
+    ``|A x - y| <= eps``. F is the frame, D takes forward differences, W keeps the pixels on the
+    rims of blocks, A is the degradation, and eps is `radius` times the norm of the noise.
+
+    Parameters
+    ----------
+    tv : float
+        Weight of the total variation on block rims. For a transform without blocks, every pixel
+        gets 28/64 of it: the share of an 8x8 block that is rim.
+    lowpass_weight : float
+        Multiplies the weight of the lowpass bands; 0 leaves them alone.
+    weights : {"gain", "flat"}
+        Whether w follows each band's noise gain, or is 1.
+    l1 : float
+        Weight of the l1 norm.
+    radius : float
+        The radius of the noise ball, as a multiple of the noise's norm.
+    noise : {"expected", "drawn"}
+        Take that norm as ``sigma sqrt(measurements)``, or as that of the noise actually drawn.
+    tv_block : int, optional
+        Block side for the total variation, in place of the transform's; 1 is plain total variation.
+    primal_step : float, optional
+        Giving a step selects the papers' plain iteration; theirs is 0.01. By default steps adapt.
+    dual_step : float, optional
+        The papers' is 8.3333. By default the largest that is safe.
+    start : {"estimate", "adjoint", "zero"}
+        Start from the degradation's first estimate, from ``A* y`` as the papers do, or from 0.
+    stop : {"settled", "change"}
+        The shared rule, or the papers' ``|x_new - x| <= tol``.
+    tol : float, optional
+        By default 0.01 for either rule.
+    max_iterations : int
+        The cap on passes.
+
+    References
+    ----------
+    L. Condat, "A primal-dual splitting method for convex optimization involving Lipschitzian,
+    proximable and linear composite terms", J. Optimization Theory and Applications 158, 2013.
+    """
+
+    tv: Annotated[float, benchkit.Range(0, tune=(0.03, 10))] = 0.0
+    lowpass_weight: LowpassWeight = 0.0
+    weights: Weighting = "gain"
+    l1: Annotated[float, benchkit.Range(0)] = 1.0
+    radius: Annotated[float, benchkit.Range(0, tune=(0.85, 1.05))] = 1.0
+    noise: Literal["expected", "drawn"] = "expected"
+    tv_block: Annotated[int, benchkit.Range(1)] | None = None
+    primal_step: Step = None
+    dual_step: Step = None
+    start: Start = "estimate"
+    stop: Literal["settled", "change"] = "settled"
+    tol: Tolerance = None
+    max_iterations: Cap = CAP
+
+    def __post_init__(self) -> None:
+        if not self.l1 and not self.tv:
+            raise benchkit.InputError("pds has nothing to minimise: give l1 or tv a weight above 0")
+
+    def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
+        """Iterate until the stopping rule or the cap."""
+        splitting = self._split(problem, frame)
+        steps: FixedSteps | AdaptiveSteps
+        if self._is_plain:
+            steps = FixedSteps(splitting.terms, self.primal_step, self.dual_step)
+        else:
+            steps = AdaptiveSteps(problem, splitting)
+        is_done = self._stopping_rule(problem, splitting.image)
+        for iteration in range(1, self.max_iterations + 1):
+            steps.adapt(iteration)
+            splitting.advance(steps.primal, steps.duals, steps.relaxation)
+            problem.report(iteration, splitting.estimate)
+            if is_done(iteration, splitting.image):
+                return benchkit.Solution(splitting.estimate(), iteration)
+        return benchkit.Solution(splitting.estimate(), self.max_iterations, converged=False)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.primal_step is not None or self.dual_step is not None
+
+    def _split(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Splitting:
+        image, radius = first_image(problem, self.start), self._radius(problem)
+        sparsity = Sparsity(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
+        damping = None
+        if not self._is_plain:
+            damping, sparsity.norm = damping_for(frame)
+        terms: list[Term] = [sparsity]
+        if self.tv:
+            terms.append(Variation(frame, self.tv, self.tv_block or frame.block_size))
+        if problem.mask is not None and not radius and not self._is_plain:
+            np.copyto(image, problem.observed, where=problem.mask)
+            return Splitting(image, terms, problem.mask, damping)
+        return Splitting(image, [*terms, Ball(problem, radius, sparsity.spare)], damping=damping)
+
+    def _radius(self, problem: benchkit.Problem) -> float:
+        if self.noise == "expected":
+            return self.radius * problem.noise_std * math.sqrt(problem.count)
+        if problem.noise_norm is None:
+            raise benchkit.Unsupported("the noise that was drawn is not known; use noise=expected")
+        return self.radius * problem.noise_norm
+
+    def _stopping_rule(self, problem: benchkit.Problem, first: np.ndarray) -> Callable[..., bool]:
+        if self.stop == "settled":
+            return Settled(problem, self.tol).is_met
+        change, tol = Change(first), _PAPER_TOLERANCE if self.tol is None else self.tol
+        # The duals start at 0, so nothing moves in the first pass.
+        return lambda iteration, image: change.absolute(image) <= tol and iteration > 1

@@ -1,0 +1,1 @@
+"""Solvers whose unknowns are the coefficients."""

@@ -1,0 +1,56 @@
+"""The least-squares term that ISTA, FISTA and IHT descend on."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+import benchkit
+from benchkit_solvers.arrays.vectors import combine, copy_of, zeros
+
+Step = Annotated[float, benchkit.Range(0, open_low=True)] | None
+Start = Literal["estimate", "adjoint", "zero"]
+
+
+def first_image(problem: benchkit.Problem, start: Start) -> np.ndarray:
+    """Return a new array with the image that a solver starts from."""
+    if start == "estimate":
+        return copy_of(problem.start)
+    image = zeros(problem.shape, problem.observed.dtype)
+    return problem.operator.adjoint(problem.observed, image) if start == "adjoint" else image
+
+
+class Misfit:
+    """``|A S c - y|^2 / 2`` for the degradation A, the frame's synthesis S and coefficients c.
+
+    Attributes
+    ----------
+    image, residual : ndarray
+        ``S c`` and ``A S c - y`` for the coefficients last given to `evaluate`.
+    """
+
+    def __init__(self, problem: benchkit.Problem, frame: benchkit.Frame) -> None:
+        self._problem, self._synthesis = problem, frame.synthesis
+        self.image, self._back = (zeros(frame.shape, frame.dtype) for _ in range(2))
+        self.residual = zeros(problem.observed.shape, frame.dtype)
+        self._gradient = zeros(frame.coefficient_shape, frame.coefficient_dtype)
+
+    def safe_step(self) -> float:
+        """Return the reciprocal of the gradient's Lipschitz constant."""
+        return (self._synthesis.norm * self._problem.operator.norm) ** -2
+
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return ``S c`` in a buffer that the next `gradient` overwrites."""
+        return self._synthesis.forward(coefficients, self._back)
+
+    def evaluate(self, coefficients: np.ndarray) -> None:
+        """Update `image` and `residual`."""
+        self._synthesis.forward(coefficients, self.image)
+        self._problem.operator.forward(self.image, self.residual)
+        combine(self.residual, 1, self._problem.observed, -1)
+
+    def gradient(self) -> np.ndarray:
+        """Return ``S* A* residual``."""
+        self._problem.operator.adjoint(self.residual, self._back)
+        return self._synthesis.adjoint(self._back, self._gradient)

@@ -1,0 +1,50 @@
+import re
+
+from benchkit.cli.leaderboards import print_leaderboards
+from benchkit.ranking.leaderboard import build
+
+DCT, BETTER = [30, 25, 35, 28], [31, 26.1, 35.9, 29]
+
+
+def printed(capsys, records, highlight=()):
+    print_leaderboards(build(records), highlight)
+    return capsys.readouterr().out
+
+
+def test_an_added_entry_is_told_where_it_ranks(make_records, capsys):
+    records = make_records({"dct": DCT, "mine": BETTER, "twin": BETTER, "half": DCT[:2]})
+    text = " ".join(printed(capsys, records, ["mine", "half"]).split())
+    assert "mine ranks 1 of 3, shared with twin" in text
+    assert "+1.00 dB against dct" in text
+    assert "half has no rank: 2 of 4 cells missing" in text
+    assert "twin ranks" not in text
+
+
+def test_a_full_table_fits_120_columns(make_records, capsys):
+    scores = {"dct": DCT, ("csmlt:overlap=2:levels=2", "symmetric"): BETTER}
+    records = make_records(scores, tuned="lam=0.0123", tuned_at_edge=True, converged=False)
+    text = printed(capsys, records, ["csmlt:overlap=2:levels=2"])
+    assert "lam=0.0123" in text
+    assert max(map(len, text.splitlines())) <= 120
+
+
+def test_names_stay_text(make_records, capsys, hostile):
+    text = printed(capsys, make_records(dict.fromkeys(hostile, DCT), dataset=hostile[-1]), hostile)
+    assert "\x1b" not in text
+    assert all(name in text for name in hostile[:-1])
+    assert r"\x1b[31m\n" in text
+
+
+def test_a_thousand_entries_stay_readable_and_keep_the_rows_that_matter(make_records, capsys):
+    scores = {f"entry{n}": [psnr + 1 + n / 100 for psnr in DCT] for n in range(999)}
+    text = printed(capsys, make_records({"dct": DCT, **scores}), ["entry5"])
+    assert len(text.splitlines()) < 80
+    assert "938 more entries" in text
+    assert re.search(r"^1000 .* dct ", text, re.MULTILINE)
+    assert "entry5 ranks 994 of 1000" in text
+
+
+def test_many_tasks_are_cut_short(make_records, capsys):
+    solvers = (f"nla:keep={keep}" for keep in range(200))
+    records = [record for s in solvers for record in make_records({"dct": DCT}, solver=s)]
+    assert "140 more tasks" in printed(capsys, records)

@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated
+
+import benchkit
+from benchkit.components.descriptions import describe, reference_page
+
+
+def test_a_numpydoc_factory_is_read():
+    def factory(size, low: Annotated[float, benchkit.Range(0, tune=(1, 2))] = 1.5, high=None):
+        """One line.
+
+        Parameters
+        ----------
+        size : int
+            The ``size``,
+            on two lines.
+        low, high : float
+            Limits.
+
+        References
+        ----------
+        .. [1] A. Author,
+           2001.
+        .. [2] B. Author, 2002.
+        """
+
+    description = describe(factory)
+    assert description.summary == "One line."
+    assert [(row.name, row.default, row.meaning) for row in description.parameters] == [
+        ("size", "required", "The `size`, on two lines."),
+        ("low", "1.5", "Limits."),
+        ("high", "none", "Limits."),
+    ]
+    assert "tune (1..2)" in description.parameters[1].allowed
+    assert description.references == ["[1] A. Author, 2001.", "[2] B. Author, 2002."]
+
+
+def test_a_class_without_a_docstring_does_not_borrow_the_contracts():
+    class Bare(benchkit.Solver):
+        pass
+
+    assert describe(Bare).summary == ""
+
+
+def test_the_reference_is_current():
+    page = Path(__file__).parents[2] / "docs" / "components.md"
+    advice = "run: python -m benchkit.components.descriptions > docs/components.md"
+    assert page.read_text("utf-8") == reference_page(), advice

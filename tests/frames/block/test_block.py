@@ -1,0 +1,219 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.fft import dct
+from scipy.linalg import hadamard
+
+import benchkit
+from benchkit import BlockTransform
+from benchkit.kernels.threads import limit_threads
+
+COSINE = dct(np.eye(8), axis=0, norm="ortho")
+
+
+def draw(*shape, seed=0, kind=float):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_normal(shape)
+    return values + 1j * rng.standard_normal(shape) if kind is complex else values
+
+
+def invertible(*shape, seed=0, kind=float):
+    """A matrix, or a stack of them, that is far from both orthonormal and singular."""
+    left, values, right = np.linalg.svd(draw(*shape, seed=seed, kind=kind), full_matrices=False)
+    return left * np.linspace(0.7, 1.6, values.shape[-1]) @ right
+
+
+def dense(apply, shape):
+    return np.array([apply(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]).T
+
+
+def inner(left, right):
+    return np.vdot(left, right).real
+
+
+def by_definition(image, trees, mixing):
+    block = trees.shape[-1]
+    blocks = image.reshape(-1, block, image.shape[1] // block, block)
+    return np.einsum("ptkl,tkm,imjn,tln->ipkjl", mixing, trees, blocks, trees, optimize=True)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize(
+    ("planes", "trees", "rows", "block", "kind", "across"),
+    [
+        *((1, 1, side, side, float, 3) for side in (1, 2, 3, 5, 8, 12, 17, 33, 70)),
+        (1, 1, 8, 8, float, 1),
+        (2, 2, 8, 8, float, 5),
+        (3, 2, 8, 8, float, 2),
+        (3, 3, 6, 6, float, 47),
+        (2, 2, 16, 16, float, 9),
+        (1, 1, 11, 4, float, 40),
+        (1, 1, 8, 8, complex, 19),
+        (2, 2, 7, 5, complex, 4),
+    ],
+)
+def test_any_bank_meets_its_definition(planes, trees, rows, block, kind, across, dtype):
+    matrices = invertible(trees, rows, block, kind=kind)
+    mixing = invertible(rows, rows, planes, trees).transpose(2, 3, 0, 1)
+    if trees == 1 and across != 1:
+        mixing = np.ones_like(mixing)
+    image = draw(2 * block, across * block)
+    frame = benchkit.frame(BlockTransform(matrices, mixing=mixing), image.shape, dtype=dtype)
+    expected = by_definition(image, matrices, mixing)
+    tolerance = 200 * np.finfo(dtype).eps
+    np.testing.assert_allclose(frame.forward(image), expected, atol=tolerance, rtol=0)
+    np.testing.assert_allclose(frame.inverse(expected), image, atol=tolerance, rtol=0)
+    values = draw(*expected.shape, seed=1, kind=kind)
+    mismatch = inner(frame.adjoint(values), image) - inner(values, expected)
+    assert abs(mismatch) < tolerance * values.size**0.5
+
+
+@given(
+    block=st.sampled_from([2, 3, 5, 8]),
+    extra_rows=st.sampled_from([0, 0, 2]),
+    trees=st.integers(1, 2),
+    levels=st.integers(1, 2),
+    kind=st.sampled_from([float, complex]),
+    remove_mean=st.booleans(),
+    shape=st.tuples(st.integers(9, 70), st.integers(9, 70)),
+)
+def test_inverse_and_both_adjoints_are_exact_on_any_shape(
+    block, extra_rows, trees, levels, kind, remove_mean, shape
+):
+    matrices = invertible(trees, block + extra_rows, block, kind=kind)
+    frame = benchkit.frame(BlockTransform(matrices, levels, remove_mean=remove_mean), shape)
+    image, values = draw(*shape), draw(*frame.coefficient_shape, seed=1, kind=kind)
+    values.flags.writeable = image.flags.writeable = False
+    np.testing.assert_allclose(frame.inverse(frame.forward(image)), image, atol=1e-12)
+    assert inner(frame.forward(image), values) == pytest.approx(
+        inner(image, frame.adjoint(values)), abs=1e-10
+    )
+    assert inner(frame.inverse(values), image) == pytest.approx(
+        inner(values, frame.synthesis.adjoint(image)), abs=1e-10
+    )
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        BlockTransform(invertible(3, 3)),
+        BlockTransform(invertible(5, 3), levels=2),
+        BlockTransform(invertible(3, 3, kind=complex)),
+        BlockTransform(invertible(4, 3, kind=complex), levels=2),
+        BlockTransform(invertible(2, 3, 3), remove_mean=True),
+        BlockTransform(invertible(2, 2, 2), levels=3, remove_mean=True),
+        BlockTransform([hadamard(2), hadamard(2)[::-1]], levels=3),
+        BlockTransform(hadamard(4)),
+    ],
+)
+def test_gains_and_bounds_are_those_of_the_dense_matrix(transform):
+    shape = (transform.multiple, 2 * transform.multiple)
+    frame = benchkit.frame(transform, shape)
+    matrix = dense(frame.forward, shape)
+    labels = np.broadcast_to(frame.bands.labels, frame.coefficient_shape).ravel()
+    np.testing.assert_allclose(frame.bands.gains[labels], np.linalg.norm(matrix, axis=1))
+    assert frame.bands.sizes.all()
+    spectrum = np.linalg.eigvalsh((matrix.conj().T @ matrix).real)
+    np.testing.assert_allclose(frame.bounds, spectrum[[0, -1]], rtol=1e-6)
+
+
+def test_bounds_of_a_large_mixed_bank_enclose_its_spectrum_closely():
+    trees = invertible(2, 18, 18)
+    lower, upper = benchkit.frame(BlockTransform(trees), (18, 18)).bounds
+    spectrum = np.linalg.eigvalsh(sum(np.kron(a.T @ a, a.T @ a) for a in trees) / 2)
+    assert 0.99 * spectrum[0] < lower <= spectrum[0]
+    assert spectrum[-1] <= upper < 1.01 * spectrum[-1]
+
+
+@pytest.mark.parametrize("levels", [1, 2])
+def test_the_lowpass_is_found_in_any_row(levels):
+    frame = benchkit.frame(BlockTransform(np.roll(COSINE, 3, axis=0), levels), (64, 128))
+    flat = frame.forward(np.ones(frame.shape))
+    lowpass = np.broadcast_to(frame.bands.lowpass[frame.bands.labels], flat.shape)
+    np.testing.assert_allclose(flat, 8**levels * lowpass, atol=1e-12)
+
+
+def test_a_bank_without_a_constant_atom_spares_only_one_band():
+    assert benchkit.frame(BlockTransform(np.eye(4)), (8, 8)).bands.lowpass.sum() == 1
+
+
+def test_a_second_level_transforms_the_lowpass_in_place():
+    image, ones = draw(128, 576), np.ones((1, 1, 8, 8))
+    expected = by_definition(image, COSINE[None], ones).reshape(image.shape)
+    expected[::8, ::8] = by_definition(expected[::8, ::8], COSINE[None], ones).reshape(16, 72)
+    frame = benchkit.frame(BlockTransform(COSINE, levels=2), image.shape)
+    np.testing.assert_allclose(frame.forward(image), expected.ravel(), atol=1e-12)
+    np.testing.assert_allclose(frame.inverse(expected.ravel()), image, atol=1e-12)
+
+
+def test_an_image_too_small_for_its_levels_is_told_the_limit():
+    with pytest.raises(benchkit.Unsupported, match="at least 65x65"):
+        benchkit.frame(BlockTransform(COSINE, levels=3), (64, 200))
+    assert benchkit.frame(BlockTransform(COSINE), (1, 1)).canvas_shape == (8, 8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"matrix": np.ones((4, 4))}, "singular"),
+        ({"matrix": np.zeros((4, 4))}, "singular"),
+        ({"matrix": COSINE[:5]}, "8 linearly independent rows"),
+        ({"matrix": np.ones(4)}, r"shape \(rows, block\)"),
+        ({"matrix": [[1, 2], [3]]}, "rectangular array of numbers"),
+        ({"matrix": [[1, np.nan], [0, 1]]}, "NaN"),
+        ({"matrix": COSINE, "levels": 0}, "at least 1"),
+        ({"matrix": COSINE, "levels": 1.5}, "whole number"),
+        ({"matrix": COSINE, "mixing": np.ones((8, 8))}, r"\(planes, 1, 8, 8\)"),
+        ({"matrix": invertible(2, 3, 3), "mixing": np.ones((2, 2, 3, 3))}, "mixing is singular"),
+    ],
+)
+def test_bad_arguments_get_a_message(arguments, message):
+    with pytest.raises(benchkit.InputError, match=message):
+        BlockTransform(**arguments)
+
+
+@pytest.mark.parametrize("spec", ["dct", "rdadcf", "dft", "dadcf-pyramid:levels=2"])
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_out_is_filled_and_nothing_around_it(spec, dtype):
+    frame = benchkit.frame(spec, (24, 40), dtype=dtype).canvas
+    image = draw(*frame.shape).astype(dtype)
+    for apply, argument in ((frame.forward, image), (frame.adjoint, frame.forward(image))):
+        expected = apply(argument)
+        room = np.full(expected.size + 66, 7, expected.dtype)
+        out = room[33:-33].reshape(expected.shape)
+        assert apply(argument, out) is out
+        np.testing.assert_array_equal(out, expected)
+        assert (room[:33] == 7).all()
+        assert (room[-33:] == 7).all()
+
+
+@pytest.mark.parametrize("spec", ["dct", "rdadcf:block=12", "bddct:levels=2"])
+def test_threads_change_nothing(spec):
+    image = draw(960, 960)
+    frame = benchkit.frame(spec, image.shape)
+    results = []
+    for threads in (1, 2):
+        with limit_threads(threads):
+            coefficients = frame.forward(image)
+            results.append((coefficients, frame.inverse(coefficients)))
+    for single, spread in zip(*results, strict=True):
+        np.testing.assert_array_equal(single, spread)
+    np.testing.assert_allclose(results[0][1], image, atol=1e-12)
+
+
+@pytest.mark.parametrize("spec", ["rdadcf", "bddct", "dft:block=16", "rdadcf:levels=2"])
+def test_no_scratch_is_as_large_as_the_image(spec):
+    image = draw(1024, 1024)
+    warm = benchkit.frame(spec, image.shape)
+    coefficients = warm.forward(image)
+    warm.adjoint(coefficients, image)
+    frame = benchkit.frame(spec, image.shape)
+    tracemalloc.start()
+    with limit_threads(1):
+        frame.adjoint(frame.forward(image, coefficients), image)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < image.nbytes / 4

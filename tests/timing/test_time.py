@@ -1,0 +1,116 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchkit.ranking.timings import read_timings
+from benchkit.store.provenance import machine_name
+
+PLUGIN = """
+import os, time, benchkit
+
+class Slow(benchkit.Transform):
+    def setup(self):
+        self.cold = True
+    def forward(self, image):
+        if self.cold and self.shape == (24, 24) and image.any():
+            self.cold = time.sleep(0.3)
+        time.sleep(0.002)
+        return image.copy()
+    def adjoint(self, coefficients):
+        return coefficients.copy()
+
+class Wrong(Slow):
+    def adjoint(self, coefficients):
+        return 4 * coefficients
+
+class Large(Slow):
+    min_side = 100
+
+class Anywhere(Slow):
+    boundaries = ("extension",)
+
+class Crash(Slow):
+    def setup(self):
+        os._exit(7)
+
+@benchkit.hookimpl
+def benchkit_transforms():
+    return {"slow": Slow, "wrong": Wrong, "large": Large, "crash": Crash, "anywhere": Anywhere}
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A current folder whose pytest configuration would break any session that read it."""
+    (tmp_path / "mine.py").write_text(PLUGIN)
+    (tmp_path / "pytest.ini").write_text("[pytest]\naddopts = --benchmark-disable --nonsense\n")
+    (tmp_path / "conftest.py").write_text("raise SystemExit")
+    monkeypatch.setenv("PYTEST_ADDOPTS", "--benchmark-skip")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_timings_are_printed_saved_and_comparable(cli, folder, tmp_path_factory):
+    sizes = ("--size", "24", "16x40", "--size", "24")
+    options = ("--plugin", "mine.py", "--seconds", "0.02", "--json", "t.json", "--out", "out")
+    outcome = cli("time", "-t", "slow", "wrong", "-t", "large", *sizes, *options)
+
+    assert outcome.status == 1
+    assert "failed: wrong, boundary none, 24x24: error 3.0e+00: the adjoint is 4" in outcome.err
+    assert "skipped: large" in outcome.err
+    rows = [line.split() for line in outcome.out.splitlines() if line.startswith("slow")]
+    assert [row[2:4] for row in rows] == [
+        [size, operation]
+        for size in ("24x24", "16x40")
+        for operation in ("forward", "adjoint", "inverse")
+    ]
+
+    first, *others = json.loads(Path("t.json").read_text())["benchmarks"]
+    assert len(others) == 5
+    assert first["extra_info"] == {
+        **{"transform": "slow", "boundary": "none", "operation": "forward", "size": 24},
+        **{"dtype": "float64", "threads": 1, "machine": machine_name()},
+    }
+    assert first["stats"]["min"] >= 0.002
+    assert first["stats"]["data"][0] < 0.3, "the first call's cost was counted"
+    assert float(rows[0][4]) == pytest.approx(1e3 * first["stats"]["median"], abs=1e-3)
+    assert {setting.size for setting in read_timings(folder / "out")} == {"24x24", "16x40"}
+    assert not {".benchmarks", ".pytest_cache"} & {path.name for path in folder.iterdir()}
+
+    command = [sys.executable, "-m", "pytest_benchmark", "compare", folder / "t.json"]
+    compared = subprocess.run(
+        command, cwd=tmp_path_factory.mktemp("bare"), capture_output=True, text=True, check=True
+    )
+    assert "slow/none-24x24-forward" in compared.stdout
+
+
+def test_a_crash_names_the_transform_and_spares_the_others(cli, folder):
+    options = ("--plugin", "mine.py", "--size", "16", "--seconds", "0.01")
+    outcome = cli("time", "-t", "crash", "anywhere", *options)
+    assert outcome.out.count("anywhere") == 3
+    assert outcome.status == 1
+    assert "failed: crash" in outcome.err
+    assert "status 7" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("-t", "dctt"), "did you mean 'dct'"),
+        (("-b", "meen"), "did you mean 'mean'"),
+        (("--size", "0"), "--size 0"),
+        (("--size", "big"), "--size big"),
+        (("--size", "100000"), "megapixels"),
+        (("--dtype", "int8"), "float32"),
+        (("--threads", "0"), "--threads"),
+        (("--json", "."), "is a folder"),
+        (("--out", "mine.py"), "is a file"),
+    ],
+)
+def test_bad_input_is_refused_before_any_timing(cli, folder, arguments, words):
+    outcome = cli("time", "-t", "dct", *arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert words in outcome.err
