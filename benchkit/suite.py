@@ -1,13 +1,17 @@
-"""A suite says what to cross; a paper's suite also says how to read the outcome."""
+"""Suites, which list the components to compare, and the reproductions of papers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+from benchkit.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ALMOST_ALL = 0.9  # Our reading of a paper's "almost all cases", as a share of the cases.
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,11 @@ class Entry:
         A spec.
     boundaries : sequence of str
         Specs.
+
+    Examples
+    --------
+    >>> benchkit.Suite(["dct", benchkit.Entry("csmlt", ["mean"])]).transforms[1].boundaries
+    ['mean']
     """
 
     transform: Any
@@ -38,11 +47,39 @@ class Claim:
         Whether the run bears it out.
     evidence : str
         The counts or figures behind that verdict.
+
+    Examples
+    --------
+    >>> claim = benchkit.Claim.from_margins("A mostly beats B.", [0.5, 0.3, -0.2], "most")
+    >>> claim.held, claim.evidence
+    (True, 'Ahead in 2 of 3 cases; the mean margin is +0.20 dB (-0.20 to +0.50).')
     """
 
     statement: str
     held: bool
     evidence: str
+
+    @classmethod
+    def from_margins(
+        cls, statement: str, margins: Any, cases: Literal["all", "almost all", "most"] = "all"
+    ) -> Claim:
+        """Judge a claim that one method beats another, from an array of its margins in dB.
+
+        A positive margin is a win. "Almost all" `cases` means at least 90% of them, and "most"
+        means more than half.
+        """
+        import numpy as np
+
+        margins = np.asarray(margins, float)
+        wins, count = int((margins > 0).sum()), margins.size
+        needed = {"all": count, "almost all": _ALMOST_ALL * count, "most": count // 2 + 1}
+        if not count or cases not in needed:
+            raise InputError(f"a claim needs at least one margin, and cases from {list(needed)}")
+        evidence = (
+            f"Ahead in {wins} of {count} cases; the mean margin is {margins.mean():+.2f} dB"
+            f" ({margins.min():+.2f} to {margins.max():+.2f})."
+        )
+        return cls(statement, wins >= needed[cases], evidence)
 
 
 @dataclass(frozen=True)
@@ -59,6 +96,14 @@ class Reproduction:
         The paper's claims.
     guesses : sequence of str
         What the paper leaves open, and how it was read.
+
+    Examples
+    --------
+    >>> def review(table):
+    ...     return benchkit.Reproduction("Table 1", {"PSNR in dB": table[["image", "psnr"]]})
+    >>> import pandas as pd
+    >>> list(review(pd.DataFrame({"image": ["camera"], "psnr": [30.0]})).tables)
+    ['PSNR in dB']
     """
 
     title: str
@@ -69,7 +114,7 @@ class Reproduction:
 
 @dataclass(frozen=True)
 class Suite:
-    """Components to cross. Whatever is left empty takes the runner's default.
+    """Components to run in every combination. An empty field takes the runner's default.
 
     Attributes
     ----------
@@ -90,6 +135,12 @@ class Suite:
     review : callable
         For ``benchkit reproduce``: from the run's table to a `Reproduction`. The table has one
         row a cell, all of them ``ok``, with specs spelled as in this suite.
+
+    Examples
+    --------
+    >>> suite = benchkit.Suite(["dct", "dht"], degradations=["noise"], solvers=["threshold:k=3"])
+    >>> sorted(benchkit.run(suite, data={"line": np.eye(16)}, jobs=1)["transform"])
+    ['dct', 'dht']
     """
 
     transforms: Sequence[Any] = ()

@@ -1,5 +1,7 @@
 import csv
 import os
+import re
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,30 +18,73 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of papers' images and reference data, which may not be redistributed."""
+    """The folder of reference data and sample files, which may not be redistributed."""
     if not (SHARED / "reference").is_dir():
         pytest.skip("needs the reference data in ../shared")
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def choose_image_folder():
+    def choose(*fallbacks):
+        """BENCHKIT_DATA if it is set, or else the first fallback that holds the most images."""
+        from benchkit_datasets.sources import registry
+
+        if own := os.environ.get("BENCHKIT_DATA"):
+            return Path(own).expanduser().resolve()
+        return max(fallbacks, key=lambda folder: sum((folder / f).is_file() for f in registry()))
+
+    return choose
+
+
 @pytest.fixture(scope="session", autouse=True)
-def no_downloads(tmp_path_factory):
-    """With BENCHKIT_DATA set, a named dataset is never fetched."""
-    before = os.environ.get("BENCHKIT_DATA")
-    images = SHARED / "images"
-    os.environ["BENCHKIT_DATA"] = str(
-        images if images.is_dir() else tmp_path_factory.mktemp("data")
-    )
-    yield
-    if before is None:
-        del os.environ["BENCHKIT_DATA"]
-    else:
-        os.environ["BENCHKIT_DATA"] = before
+def image_folder(choose_image_folder):
+    """The folder of the standard images. BENCHKIT_DATA names it, so nothing is downloaded."""
+    import pooch
+
+    folder = choose_image_folder(Path(pooch.os_cache("benchkit")), SHARED / "images")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BENCHKIT_DATA", str(folder))
+        yield folder
+
+
+@pytest.fixture(scope="session")
+def standard_images(image_folder):
+    """``standard_images("set12")`` gives a dataset's images by name, or skips without its files."""
+    from benchkit.components.registry import Registry
+
+    def load(name):
+        manifest = tomllib.loads((ROOT / "datasets" / f"{name}.toml").read_text("utf-8"))
+        for entry in manifest["images"].values():
+            if "file" in entry and not (image_folder / entry["file"]).is_file():
+                pytest.skip(
+                    f"needs {entry['file']} in {image_folder}: with BENCHKIT_DATA unset, `benchkit"
+                    f" run -t dct -d identity -s nla --data {name}` downloads it; or set"
+                    " BENCHKIT_DATA to a folder that holds it (see docs/images.md)"
+                )
+        images = Registry().component("dataset", name).build().images
+        return {key: make() for key, make in images.items()}
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def published_rows():
+    """The figures of each table row in results/NAME.md that starts with the given cells."""
+
+    def read(name, *start):
+        prefix = f"| {' | '.join(start)} |"
+        lines = (ROOT / "results" / f"{name}.md").read_text("utf-8").splitlines()
+        rows = (line.removeprefix(prefix) for line in lines if line.startswith(prefix))
+        return [[float(figure) for figure in re.findall(r"\d+\.\d+", row)] for row in rows]
+
+    return read
 
 
 @dataclass

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 
 import benchkit
-from benchkit_baselines.transforms import dct, dft, dht
+from benchkit_baselines.transforms import Block, Levels, cosine_matrix, dct, dft, dht
+
+__all__ = ["Block", "Levels", "cosine_matrix"]
 
 
 @benchkit.hookimpl

@@ -18,8 +18,8 @@ def cosine_matrix(block: int) -> np.ndarray:
 
 def fourier_matrix(block: int) -> np.ndarray:
     """Return the unitary DFT, with rows ``exp(-2 pi i k n / block)``."""
-    turns = np.outer(np.arange(block), np.arange(block)) % block / block
-    return np.exp(-2j * np.pi * turns) / block**0.5
+    cycles = np.outer(np.arange(block), np.arange(block)) % block / block
+    return np.exp(-2j * np.pi * cycles) / block**0.5
 
 
 def dct(block: Block = 8, levels: Levels = 1) -> benchkit.Transform:
@@ -82,6 +82,6 @@ def dht(block: Block = 8, levels: Levels = 1) -> benchkit.Transform:
     hartley = fourier.real - fourier.imag
     side = np.sign(block / 2 - index) * (index > 0)
     is_paired = np.outer(side, side) != 0
-    # A second tree with its rows mirrored holds each band's partner in that band's place.
+    # With its rows mirrored, the second tree has band (M - k, M - l) at the index (k, l).
     own, partner = np.where(is_paired, side[:, None] / 2**0.5, 1), is_paired / 2**0.5
     return benchkit.BlockTransform([hartley, hartley[-index]], levels, mixing=[[own, partner]])

@@ -5,11 +5,12 @@ import functools
 import numpy as np
 
 import benchkit
-from benchkit_baselines.transforms import Block
+from benchkit_baselines import Block
 from benchkit_bddct.transform import mirrored, windowed_trees
-from benchkit_dadcf.trees import butterfly
+from benchkit_dadcf import butterfly
 
-CORRELATION = 0.95
+CORRELATION = 0.95  # Between adjacent pixels; it gives the paper's coding gains.
+_GRADIENT_TOLERANCE = 1e-7  # Our choice; windows.json keeps six decimals.
 
 
 def coding_gain(windows: np.ndarray) -> float:
@@ -46,7 +47,7 @@ def design_windows(block: int) -> np.ndarray:
     def loss(halves: np.ndarray) -> float:
         return -coding_gain(mirrored(halves.reshape(2, -1)))
 
-    found = minimize(loss, np.ones(block), method="BFGS", jac="3-point", options={"gtol": 1e-7})
+    found = minimize(loss, np.ones(block), method="BFGS", jac="3-point", tol=_GRADIENT_TOLERANCE)
     return mirrored(found.x.reshape(2, -1))
 
 

@@ -9,14 +9,13 @@ import numpy as np
 import benchkit
 from benchkit_bddct.design import coding_gain
 from benchkit_bddct.transform import shipped_windows
-from benchkit_dadcf.claims import wins_always
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# With its lowpass left alone, the pyramid is the paper's DDCT with DC shifting.
+# With its lowpass not penalised, the pyramid is the paper's DDCT with DC shifting.
 NAMES = {"dct": "DCT", "dft": "DFT", "dht": "DHT", "dadcf-pyramid": "DDCT", "bddct": "BDDCT"}
-# PSNR in dB of the degraded image, and then in the order of NAMES.
+# Table 1: PSNR in dB of the degraded image, and then in the order of NAMES.
 PUBLISHED = {
     "barbara": (9.255, 25.56, 25.33, 24.60, 26.28, 26.65),
     "mandrill": (8.540, 25.13, 25.40, 24.77, 26.10, 26.25),
@@ -24,9 +23,10 @@ PUBLISHED = {
     "house": (9.366, 24.72, 24.80, 24.16, 25.10, 25.39),
 }
 PUBLISHED_GAINS = {"DDCT": 11.93, "BDDCT": 12.52}
+# The paper's step sizes, 0.01 and 1 / 0.12, and its stopping rule.
 _SETTINGS = "weights=flat:l1=0.5:primal_step=0.01:dual_step=8.333333:start=adjoint:stop=change"
 DC_PENALISED, DC_FREE = f"pds:lowpass_weight=1:{_SETTINGS}", f"pds:{_SETTINGS}"
-MASKS = 4
+MASKS = 4  # Our choice, since the paper's mask is unknown.
 _BASELINES, _PROPOSALS = ["DCT", "DFT", "DHT"], ["DDCT", "BDDCT"]
 _GUESSES = (
     "The paper gives no crops. Barbara's crop, Mandrill's scaling and the zone plate were chosen"
@@ -89,34 +89,29 @@ def review(table: pd.DataFrame) -> benchkit.Reproduction:
                 columns=["transform", "paper", "ours"],
             ),
         },
-        [_gain_claim(gains), *_inpainting_claims(ours)],
+        _claims(gains, ours),
         _GUESSES,
     )
 
 
-def _gain_claim(gains: dict[str, float]) -> benchkit.Claim:
-    return benchkit.Claim(
+def _claims(gains: dict[str, float], ours: pd.DataFrame) -> list[benchkit.Claim]:
+    gain_claim = benchkit.Claim(
         "The windows raise the coding gain from 11.93 dB to 12.52 dB.",
         all(round(gains[name], 2) == printed for name, printed in PUBLISHED_GAINS.items()),
         f"Ours rises from {gains['DDCT']:.3f} dB to {gains['BDDCT']:.3f} dB.",
     )
-
-
-def _inpainting_claims(ours: pd.DataFrame) -> list[benchkit.Claim]:
-    weaker = ours[_PROPOSALS].min(axis=1)
-    lead = weaker - ours[_BASELINES].max(axis=1)
-    return [
-        wins_always("The BDDCT beats the DDCT on every image.", ours["BDDCT"] - ours["DDCT"]),
-        wins_always(
-            "Both beat the other directional transforms, the DFT and the DHT, on every image.",
-            weaker - ours[["DFT", "DHT"]].max(axis=1),
+    # The margin of the weaker of the two proposals over each baseline.
+    lead = ours[_BASELINES].rsub(ours[_PROPOSALS].min(axis=1), axis=0)
+    margins = {
+        "The BDDCT beats the DDCT on every image.": ours["BDDCT"] - ours["DDCT"],
+        "Both beat the other directional transforms, the DFT and the DHT, on every image.": (
+            lead[["DFT", "DHT"]].min(axis=1)
         ),
-        wins_always(
-            "Both beat all three baselines on fine textures (Barbara, Mandrill, the zone plate).",
-            lead.drop("house"),
+        "Both beat all three baselines on fine textures (Barbara, Mandrill, the zone plate).": (
+            lead.drop("house").min(axis=1)
         ),
-        wins_always(
-            "Both beat the DCT on every image (though our House is another, smoother picture).",
-            weaker - ours["DCT"],
+        "Both beat the DCT on every image (though our House is another, smoother picture).": (
+            lead["DCT"]
         ),
-    ]
+    }
+    return [gain_claim, *(benchkit.Claim.from_margins(*each) for each in margins.items())]

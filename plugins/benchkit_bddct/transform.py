@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import benchkit
-from benchkit_baselines.transforms import Block, Levels, cosine_matrix
-from benchkit_dadcf.trees import butterfly, sine_matrix
+from benchkit_baselines import Block, Levels, cosine_matrix
+from benchkit_dadcf import butterfly, sine_matrix
 
 
 def mirrored(halves: np.ndarray) -> np.ndarray:

@@ -1,14 +1,13 @@
 """What ``benchkit design csmlt`` prints and saves."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 import benchkit
 
-from .lattice import modulate, window_of
 from .transforms import Block
-from .windows import coding_gain, dc_leakage, designed_angles
+from .windows import coding_gain, dc_leakage, designed_angles, modulate, window_of
 
 
 def design_csmlt(
@@ -23,26 +22,15 @@ def design_csmlt(
     overlap : int, optional
         The filters have ``2 * overlap * block`` taps. By default both 1 and 2, as in the paper.
     """
-    banks = [_design(block, each) for each in ((1, 2) if overlap is None else (overlap,))]
-    return benchkit.Design("\n".join(map(_summarise, banks)), {"banks": banks})
-
-
-def _design(block: int, overlap: int) -> dict[str, Any]:
-    angles = designed_angles(block, overlap)
-    window = window_of(angles)
-    cosine_bank = modulate(window, block)[0]
-    return {
-        "block": block,
-        "overlap": overlap,
-        "coding_gain_db": coding_gain(cosine_bank),
-        "dc_leakage": dc_leakage(cosine_bank),
-        "angles_over_pi": (angles / np.pi).tolist(),
-        "window": window.tolist(),
-    }
-
-
-def _summarise(bank: dict[str, Any]) -> str:
-    return (
-        f"{bank['block']}x{len(bank['window'])} CSMLT (overlap={bank['overlap']}):"
-        f" coding gain {bank['coding_gain_db']:.2f} dB, DC leakage {bank['dc_leakage']:.1e}"
-    )
+    banks, lines = [], []
+    for each in (1, 2) if overlap is None else (overlap,):
+        angles = designed_angles(block, each)
+        window = window_of(angles)
+        cosine_bank = modulate(window, block)[0]
+        gain, leakage = coding_gain(cosine_bank), dc_leakage(cosine_bank)
+        figures = {"block": block, "overlap": each, "coding_gain_db": gain, "dc_leakage": leakage}
+        arrays = {"angles_over_pi": (angles / np.pi).tolist(), "window": window.tolist()}
+        banks.append({**figures, **arrays})
+        name = f"{block}x{len(window)} CSMLT (overlap={each})"
+        lines.append(f"{name}: coding gain {gain:.2f} dB, DC leakage {leakage:.1e}")
+    return benchkit.Design("\n".join(lines), {"banks": banks})

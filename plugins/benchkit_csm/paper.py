@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
 
 import benchkit
 
-from . import paper_readings as readings
-from .paper_readings import BOUNDARIES, READINGS, Reading
+from .readings import APPROXIMATION, APPROXIMATION_DUAL, BOUNDARIES, DENOISING, READINGS, Reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALMOST_ALL = 0.9
-_PICTURED_BUDGET = 4000
+_PICTURED_BUDGET = 4000  # The number of coefficients behind the paper's pictures.
 _GUESSES = (
     "The paper draws curves and prints no PSNR, so only its claims can be checked. The budgets"
     " (2,000 to 64,000) and the noise levels (10 to 50) are ours, around its 4,000, 10 and 30.",
     "It gives no number of levels. One level has 4,096 lowpass coefficients in each tree, more"
     " than the 4,000 that it keeps, so approximation uses two. Denoising uses one.",
     "A budget counts real numbers over both trees, lowpass included; a conjugate pair of the DFT"
-    " costs two. The split DFT ranks the real and imaginary parts of every bin, and pays twice.",
+    " costs two. In the split DFT, which counts both parts of every bin, the pair costs four.",
     "It does not say whether the threshold is hard or soft, nor the base of its logarithm. We take"
-    " hard and base e as its reading, one threshold for all bands, and leave the lowpass alone.",
+    " hard and base e, with one threshold for all bands and none on the lowpass.",
     "Its synthesis is read as the average of the two trees' inverses, with no clipping.",
     "It gives neither its windows nor its cost's weights. Ours minimise 100 times the DC leakage"
     " minus the coding gain in dB.",
-    "Its copies of the images may differ from ours. The block DCT is not in its experiments.",
-    f"'Almost all' is read as at least {_ALMOST_ALL:.0%} of the cases. Many leads in denoising are"
+    "Its versions of the images may differ from ours. The block DCT is not in its experiments.",
+    "'Almost all' is read as at least 90% of the cases. Many margins in denoising are"
     " near zero, so another draw of the noise can move a count by a few and turn a close verdict.",
 )
 
@@ -49,22 +48,18 @@ def review(table: pd.DataFrame) -> benchkit.Reproduction:
     import pandas as pd
 
     curves = {reading: _curves(table, reading, "psnr") for reading in READINGS}
-    border = _curves(table, readings.APPROXIMATION, "psnr-border").xs(_PICTURED_BUDGET, level=1)
+    border = _curves(table, APPROXIMATION, "psnr-border").xs(_PICTURED_BUDGET, level=1)
     tables = {}
-    for reading, figure in ((readings.APPROXIMATION, 11), (readings.DENOISING, 14)):
+    for reading, figure in ((APPROXIMATION, 11), (DENOISING, 14)):
         for name, part in _split(curves[reading]).items():
             tables[f"Fig. {figure}, {name}: PSNR (dB) of {reading.name}"] = part.reset_index()
     caption = f"PSNR (dB) within 8 pixels of the border, {_PICTURED_BUDGET} coefficients kept"
     tables[caption] = _split(border)["CSMLT"].reset_index()
-    tables["Cases in which MVE is the best extension, and in which CSMBT-MVE beats a rival"] = (
+    tables["Cases in which MVE is the best extension, and in which CSMBT-MVE beats a baseline"] = (
         pd.DataFrame([_count_wins(reading, curves[reading]) for reading in READINGS])
     )
-    return benchkit.Reproduction(
-        "Ishibashi et al. (2019): mean value extension for cosine-sine modulated transforms",
-        tables,
-        _judge(curves, border),
-        _GUESSES,
-    )
+    title = "Ishibashi et al. (2019): mean value extension for cosine-sine modulated transforms"
+    return benchkit.Reproduction(title, tables, list(_claims(curves, border)), _GUESSES)
 
 
 def _curves(table: pd.DataFrame, reading: Reading, metric: str) -> pd.DataFrame:
@@ -73,7 +68,7 @@ def _curves(table: pd.DataFrame, reading: Reading, metric: str) -> pd.DataFrame:
         (spec, boundary): f"{name} {short}"
         for name, spec in reading.directional.items()
         for boundary, short in BOUNDARIES.items()
-    } | {(spec, "none"): name for name, spec in reading.rivals.items()}
+    } | {(spec, "none"): name for name, spec in reading.baselines.items()}
     points = reading.points
     labelled = table.assign(
         method=[methods.get(key) for key in zip(table["transform"], table.boundary, strict=True)],
@@ -89,49 +84,31 @@ def _split(curves: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"CSMLT": lapped, "CSMBT": curves.drop(columns=lapped.columns)}
 
 
-def _mve_leads(
-    curves: pd.DataFrame, names: tuple[str, ...] = ("8x16", "8x32", "CSMBT")
-) -> pd.Series:
-    """Return MVE's lead over the better of PE and SE, for each transform and case."""
-    import pandas as pd
-
-    return pd.concat(
-        {n: curves[f"{n} MVE"] - curves[[f"{n} PE", f"{n} SE"]].max(axis=1) for n in names}
-    )
+def _mve_margins(curves: pd.DataFrame, *names: str) -> list[pd.Series]:
+    """Return MVE's margin over the better of PE and SE, for each of these transforms."""
+    return [curves[f"{n} MVE"] - curves[[f"{n} PE", f"{n} SE"]].max(axis=1) for n in names]
 
 
 def _count_wins(reading: Reading, curves: pd.DataFrame) -> dict[str, str | int]:
-    best = {name: int((_mve_leads(curves, (name,)) > 0).sum()) for name in reading.directional}
-    beaten = {f"beats {r}": int((curves["CSMBT MVE"] > curves[r]).sum()) for r in ("DFT", "DCT")}
+    best = {name: int((_mve_margins(curves, name)[0] > 0).sum()) for name in reading.directional}
+    beaten = {f"beats {b}": int((curves["CSMBT MVE"] > curves[b]).sum()) for b in ("DFT", "DCT")}
     return {"reading": reading.name, "cases": len(curves), **best, **beaten}
 
 
-def _claim(statement: str, leads: pd.Series, share: float = 1.0) -> benchkit.Claim:
-    wins = int((leads > 0).sum())
-    evidence = (
-        f"Ahead in {wins} of {len(leads)} cases; the lead runs from {leads.min():+.2f} to"
-        f" {leads.max():+.2f} dB."
-    )
-    return benchkit.Claim(f"{statement}.", wins >= share * len(leads), evidence)
-
-
-def _judge(curves: dict[Reading, pd.DataFrame], border: pd.DataFrame) -> list[benchkit.Claim]:
-    claims = []
+def _claims(curves: dict[Reading, pd.DataFrame], border: pd.DataFrame) -> Iterator[benchkit.Claim]:
     for reading, psnr in curves.items():
-        cases, share = ("almost all cases", _ALMOST_ALL) if reading.threshold else ("every case", 1)
-        statement = f"MVE is the best extension in {cases} ({reading.name})"
-        claims.append(_claim(statement, _mve_leads(psnr), share))
-    statement = (
-        f"MVE leaves the CSMLT the least error at the border ({readings.APPROXIMATION.name})"
-    )
-    claims.append(_claim(statement, _mve_leads(border, ("8x16", "8x32"))))
-    for reading, rival in (
-        (readings.APPROXIMATION, "DFT"),
-        (readings.APPROXIMATION, "split DFT"),
-        (readings.APPROXIMATION_DUAL, "DFT"),
-        (readings.DENOISING, "DFT"),
+        cases: Literal["almost all", "all"] = "almost all" if reading.threshold else "all"
+        statement = f"MVE is the best extension in {cases} cases ({reading.name})."
+        margins = _mve_margins(psnr, *reading.directional)
+        yield benchkit.Claim.from_margins(statement, margins, cases)
+    statement = f"MVE leaves the CSMLT the least error at the border ({APPROXIMATION.name})."
+    yield benchkit.Claim.from_margins(statement, _mve_margins(border, "8x16", "8x32"))
+    for reading, baseline in (
+        (APPROXIMATION, "DFT"),
+        (APPROXIMATION, "split DFT"),
+        (APPROXIMATION_DUAL, "DFT"),
+        (DENOISING, "DFT"),
     ):
-        leads = curves[reading]["CSMBT MVE"] - curves[reading][rival]
-        statement = f"CSMBT-MVE beats the {rival} in almost all cases ({reading.name})"
-        claims.append(_claim(statement, leads, _ALMOST_ALL))
-    return claims
+        margins = curves[reading]["CSMBT MVE"] - curves[reading][baseline]
+        statement = f"CSMBT-MVE beats the {baseline} in almost all cases ({reading.name})."
+        yield benchkit.Claim.from_margins(statement, margins, "almost all")

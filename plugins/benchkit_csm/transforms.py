@@ -6,8 +6,7 @@ import numpy as np
 
 import benchkit
 
-from .lattice import modulate, sine_angles, window_of
-from .windows import designed_angles
+from .windows import designed_angles, modulate, sine_angles, window_of
 
 Block = Annotated[int, benchkit.Range(2, 128, multiple_of=2)]
 Overlap = Annotated[int, benchkit.Range(1, 3)]

@@ -1,13 +1,54 @@
-"""Designing a window for a high coding gain and little DC leakage."""
+"""The window: its lattice, its modulation, and its design for coding gain and DC leakage."""
 
 import functools
 
 import numpy as np
 
-from .lattice import modulate, sine_angles, window_of
+CORRELATION = 0.95  # Between adjacent samples: the customary model for a coding gain.
+_LEAKAGE_WEIGHT = 100  # Our choice, since the paper gives no weights.
+_TOLERANCE = 1e-8  # Our choice of the gradient's size at which BFGS stops.
 
-CORRELATION = 0.95
-_LEAKAGE_WEIGHT = 100
+
+def sine_angles(block: int) -> np.ndarray:
+    """Return the angles, of shape ``(1, block / 2)``, of the sine window."""
+    return np.pi / 2 - np.pi * (np.arange(block // 2)[None] + 0.5) / (2 * block)
+
+
+def window_of(angles: np.ndarray) -> np.ndarray:
+    """Return the symmetric window of the lattice (16), which makes both banks orthogonal.
+
+    Parameters
+    ----------
+    angles : ndarray of shape (overlap, block / 2)
+        Any angles. Column j sets samples j and ``block - 1 - j`` of every block of the window.
+
+    Returns
+    -------
+    ndarray of shape (2 * overlap * block,)
+    """
+    overlap, half = angles.shape
+    # One output of the lattice, as two polynomials in z^-2: one for each sample of a pair.
+    upper, lower = np.zeros((2, overlap, half))
+    lower[0] = 1
+    for cosine, sine in zip(np.cos(angles), np.sin(angles), strict=True):
+        upper = np.roll(upper, 1, axis=0)
+        upper, lower = sine * lower - cosine * upper, sine * upper + cosine * lower
+    # The modulation changes sign every two blocks. The odd blocks follow by symmetry.
+    signs = (-1.0) ** (np.arange(overlap)[:, None] - overlap // 2)
+    even_blocks = signs * np.hstack([lower, upper[:, ::-1]])
+    return np.hstack([even_blocks, even_blocks[::-1, ::-1]]).ravel()
+
+
+def modulate(window: np.ndarray, block: int) -> np.ndarray:
+    """Return the cosine and the sine bank, of shape ``(2, block, len(window))``.
+
+    Filter m is ``sqrt(2 / M) w[n] cos(pi / M (m + 1/2) (n - P + 1/2))``, or the same with a sine,
+    for M bands and a margin of ``P = (len(window) - M) / 2``.
+    """
+    margin = (len(window) - block) // 2
+    steps = np.outer(2 * np.arange(block) + 1, 2 * (np.arange(len(window)) - margin) + 1)
+    phase = np.pi / (4 * block) * (steps % (8 * block))  # Reduced exactly, in integers.
+    return np.sqrt(2 / block) * window * np.array([np.cos(phase), np.sin(phase)])
 
 
 def coding_gain(filters: np.ndarray) -> float:
@@ -41,7 +82,7 @@ def designed_angles(block: int, overlap: int) -> np.ndarray:
     # For a symmetric window, each band's variance is one of these times its autocorrelation.
     lags, centres = np.arange(1 - length, length), np.pi * (np.arange(block) + 0.5) / block
     spectra = CORRELATION ** np.abs(lags) * np.cos(np.outer(centres, lags)) / block
-    found = minimize(_cost, start.ravel(), (carriers, spectra), "BFGS", jac=True, tol=1e-8)
+    found = minimize(_cost, start.ravel(), (carriers, spectra), "BFGS", jac=True, tol=_TOLERANCE)
     angles = found.x.reshape(start.shape)
     angles.flags.writeable = False
     return angles
@@ -60,9 +101,9 @@ def _cost(
     by_sample = np.correlate(20 / np.log(10) / variances @ spectra, window, "valid")
     by_sample += 2 * _LEAKAGE_WEIGHT * leaks @ carriers[1:]
 
-    # The window is linear in each angle's cosine and sine: a quarter turn differentiates it.
-    turns = np.pi / 2 * np.eye(len(angles))[:, :, None]
-    slopes = np.array([window_of(angles + turn) * by_sample for turn in turns])
-    by_place = slopes.reshape(len(angles), -1, block).sum(axis=1)
-    gradient = (by_place + by_place[:, ::-1])[:, : block // 2]
+    # The window is linear in each angle's cosine and sine: adding pi / 2 differentiates it.
+    shifts = np.pi / 2 * np.eye(len(angles))[:, :, None]
+    slopes = np.array([window_of(angles + shift) * by_sample for shift in shifts])
+    by_phase = slopes.reshape(len(angles), -1, block).sum(axis=1)
+    gradient = (by_phase + by_phase[:, ::-1])[:, : block // 2]
     return cost / block, gradient.ravel() / block

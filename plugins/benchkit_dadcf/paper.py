@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING
 
 import benchkit
-from benchkit_dadcf.claims import wins_mostly, wins_overall
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NAMES = {"dct": "DCT", "dft": "DFT", "dht": "DHT", "dadcf-pyramid": "pyramid", "rdadcf": "RDADCF"}
-BLOCKS = (8, 16, 32)
+BLOCKS = (8, 16, 32)  # As in the paper.
 _BASELINES, _PROPOSALS = ["DCT", "DFT", "DHT"], ["pyramid", "RDADCF"]
-_TEXTURED, _SMOOTH = ["barbara", "mandrill"], ["monarch", "parrot"]
-_PROBLEMS = {0: "without total variation", 1: "with total variation on block rims"}
+_PROBLEMS = {0: "without total variation", 1: "with total variation on block boundaries"}
 _GUESSES = (
-    "Our copy of the paper lacks the figures of its Table 2, so only its claims are checked.",
+    "The claims in the paper's text are checked, but not the figures of its Table 2.",
     "The text says 512x512 and Fig. 9 says 256x256. We use 256x256, with crops of our own choice.",
     "The noise ball's radius is the norm of the noise that was drawn; the printed formula"
     " subtracts the measurements from the image. The noise is 0.1 of full scale.",
@@ -25,7 +24,7 @@ _GUESSES = (
     "One level is used. The caption of Fig. 10 mentions two, but the text defines only one.",
     "The paper says without a quantifier that the RDADCF is better than the pyramid. We read that"
     " as better in most cases and on average.",
-    "The solver chooses its own steps and runs until the image settles. The cost is the paper's;"
+    "The solver chooses its own steps and runs until it converges. The cost is the paper's;"
     " its steps (0.01 and 1/0.12) only take longer to minimise it.",
 )
 
@@ -38,24 +37,17 @@ def suite() -> benchkit.Suite:
     S. Kyochi, T. Suzuki and Y. Tanaka, "Directional analytic discrete cosine frames", IEEE Access
     10, 2022, section VI. doi:10.1109/ACCESS.2022.3151058
     """
-    parts = [
-        benchkit.Suite(
-            transforms=[f"{name}:block={block}"],
-            solvers=[_solver(1 / block if name == "dadcf-pyramid" else 1)],
-        )
-        for block in BLOCKS
-        for name in NAMES
-    ]
+    parts = []
+    for block, name in itertools.product(BLOCKS, NAMES):
+        weight = 1 / block if name == "dadcf-pyramid" else 1
+        solver = f"pds:tv=0,1:lowpass_weight={weight:g}:weights=flat:noise=drawn"
+        parts.append(benchkit.Suite(transforms=[f"{name}:block={block}"], solvers=[solver]))
     return benchkit.Suite(
         degradations=["noiselet:rate=0.3,0.4,0.5,0.6:sigma=25.5"],
         data=["paper-dadcf"],
         parts=parts,
         review=review,
     )
-
-
-def _solver(lowpass_weight: float) -> str:
-    return f"pds:tv=0,1:lowpass_weight={lowpass_weight:g}:weights=flat:noise=drawn"
 
 
 def review(table: pd.DataFrame) -> benchkit.Reproduction:
@@ -73,12 +65,8 @@ def review(table: pd.DataFrame) -> benchkit.Reproduction:
     for tv, problem in _PROBLEMS.items():
         figures = scores.loc[tv]
         tables[f"PSNR in dB, {problem}"] = figures.assign(best=figures.idxmax(axis=1)).reset_index()
-    return benchkit.Reproduction(
-        "Kyochi et al. (2022), Table 2: compressive sensing from noisy noiselets",
-        tables,
-        _claims(scores),
-        _GUESSES,
-    )
+    title = "Kyochi et al. (2022), Table 2: compressive sensing from noisy noiselets"
+    return benchkit.Reproduction(title, tables, _claims(scores), _GUESSES)
 
 
 def _setting(specs: pd.Series, key: str) -> pd.Series:
@@ -90,20 +78,28 @@ def _claims(scores: pd.DataFrame) -> list[benchkit.Claim]:
     lead = proposed - scores[_BASELINES].max(axis=1)
     regularity = scores["RDADCF"] - scores["pyramid"]
     images = scores.index.get_level_values("image")
+    is_smooth = images.isin(["monarch", "parrot"])
     best = "In most cases the pyramid or the RDADCF beats the DCT, the DFT and the DHT"
     dct_wins = int((scores["DCT"] > proposed).sum())
+    subsets = {
+        "": lead,
+        **{f", {problem}": lead.loc[tv] for tv, problem in _PROBLEMS.items()},
+        " on fine textures (Barbara, Mandrill)": lead[images.isin(["barbara", "mandrill"])],
+        " on smooth images (Monarch, Parrot)": lead[is_smooth],
+    }
+    dct_evidence = f"It does in {dct_wins} of {len(scores)} cases."
     return [
-        wins_mostly(f"{best}.", lead),
-        *(wins_mostly(f"{best}, {problem}.", lead.loc[tv]) for tv, problem in _PROBLEMS.items()),
-        wins_mostly(f"{best} on fine textures (Barbara, Mandrill).", lead[images.isin(_TEXTURED)]),
-        wins_mostly(f"{best} on smooth images (Monarch, Parrot).", lead[images.isin(_SMOOTH)]),
-        wins_overall("The RDADCF recovers images better than the pyramid.", regularity),
-        wins_overall(
-            "The RDADCF beats the pyramid on the smooth images.", regularity[images.isin(_SMOOTH)]
-        ),
-        benchkit.Claim(
-            "In some cases the DCT beats both frames.",
-            dct_wins > 0,
-            f"It does in {dct_wins} of {len(scores)} cases.",
-        ),
+        *(benchkit.Claim.from_margins(f"{best}{k}.", each, "most") for k, each in subsets.items()),
+        _overall_claim("The RDADCF recovers images better than the pyramid.", regularity),
+        _overall_claim("The RDADCF beats the pyramid on the smooth images.", regularity[is_smooth]),
+        benchkit.Claim("In some cases the DCT beats both frames.", dct_wins > 0, dct_evidence),
     ]
+
+
+def _overall_claim(statement: str, margins: pd.Series) -> benchkit.Claim:
+    """Judge a claim that needs both a win in most cases and a positive mean margin."""
+    claim = benchkit.Claim.from_margins(statement, margins, "most")
+    wins = (margins > 0).groupby("block").agg(["sum", "size"])
+    counts = ", ".join(f"{won} of {size} at {block}" for block, won, size in wins.itertuples())
+    held = claim.held and bool(margins.mean() > 0)
+    return benchkit.Claim(statement, held, f"{claim.evidence} By block: {counts}.")

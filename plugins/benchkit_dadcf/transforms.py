@@ -1,7 +1,7 @@
 """The DADCF, its pyramid and its regular form. All three are Parseval frames."""
 
 import benchkit
-from benchkit_baselines.transforms import Block, Levels, cosine_matrix
+from benchkit_baselines import Block, Levels, cosine_matrix
 from benchkit_dadcf.trees import butterfly, regular_sine_matrix, sine_matrix
 
 

@@ -14,7 +14,7 @@ def sine_matrix(block: int) -> np.ndarray:
 
 
 def regular_sine_matrix(block: int) -> np.ndarray:
-    """Design the RDST: an orthonormal matrix near the DST, in which only row 0 sees a constant.
+    """Design the RDST: an orthonormal matrix near the DST, whose rows but row 0 sum to zero.
 
     Row 0 becomes constant, and each odd row in turn becomes the null vector of all the others.
     """
@@ -24,7 +24,7 @@ def regular_sine_matrix(block: int) -> np.ndarray:
     for row in range(1, block, 2):
         matrix[row] = 0
         null = np.linalg.svd(matrix).Vh[-1]
-        # The sign decides which diagonal a band sees. Row 1 comes out as the DST's row 0.
+        # The sign decides which diagonal a band selects. Row 1 comes out as the DST's row 0.
         matrix[row] = null * np.sign(null @ sine[row if row > 1 else 0])
     return matrix
 

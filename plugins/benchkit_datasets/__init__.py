@@ -1,10 +1,11 @@
 """Named sets of images: free ones that work offline, and the field's standard ones."""
 
 import benchkit
-from benchkit_datasets.catalogue import factories
+from benchkit_datasets.catalogue import dataset_factory
+from benchkit_datasets.sources import MANIFESTS
 
 
 @benchkit.hookimpl
 def benchkit_datasets() -> dict[str, object]:
     """Offer a dataset for each manifest."""
-    return dict(factories())
+    return {path.stem: dataset_factory(path) for path in sorted(MANIFESTS.glob("*.toml"))}

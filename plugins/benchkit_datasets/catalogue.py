@@ -1,31 +1,52 @@
 """Datasets from their manifests. No image is read or fetched until a run asks for it."""
 
-from __future__ import annotations
-
 import functools
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 import benchkit
-from benchkit_datasets.recipes import Recipe
-from benchkit_datasets.sources import MANIFESTS
+from benchkit_datasets.sources import bundled_file, checked_file
+
+_PEAK = 255  # The largest 8-bit value.
 
 
-def factories() -> Iterator[tuple[str, Callable[[], benchkit.Dataset]]]:
-    """Yield each manifest's name and the factory of its dataset."""
-    for path in sorted(MANIFESTS.glob("*.toml")):
-        yield path.stem, _factory(path)
-
-
-def _factory(path: Path) -> Callable[[], benchkit.Dataset]:
+def dataset_factory(path: Path) -> Callable[[], benchkit.Dataset]:
+    """Return the factory of a manifest's dataset."""
     manifest = tomllib.loads(path.read_text("utf-8"))
     credit = f"{manifest['credit']} {manifest['terms']}"
 
     def dataset() -> benchkit.Dataset:
-        recipes = {name: Recipe(**fields) for name, fields in manifest["images"].items()}
-        images = {name: functools.partial(each.make, path.stem) for name, each in recipes.items()}
+        entries = manifest["images"].items()
+        images = {name: functools.partial(_image, path.stem, **keys) for name, keys in entries}
         return benchkit.Dataset(images, credit)
 
     dataset.__doc__ = f"{manifest['summary']}\n\nReferences\n----------\n{credit}\n"
     return dataset
+
+
+def _image(
+    dataset: str,
+    file: str = "",
+    skimage: str = "",
+    zoneplate: int = 0,
+    crop: Sequence[int] = (),
+    resize: int = 0,
+) -> np.ndarray:
+    """Return one image of a dataset, from the keys that datasets/README.md defines."""
+    if zoneplate:  # Its frequency reaches the Nyquist rate at the edges.
+        squares = (np.arange(zoneplate) - zoneplate // 2) ** 2
+        return 0.5 + 0.5 * np.cos(np.pi * np.add.outer(squares, squares) / zoneplate)
+    path = checked_file(file, dataset) if file else bundled_file(skimage)
+    levels = np.rint(_PEAK * benchkit.load_image(path)).astype(np.uint8)
+    if crop:
+        top, left, side = crop
+        levels = levels[top : top + side, left : left + side]
+    if resize:
+        from PIL import Image
+
+        resized = Image.fromarray(levels).resize((resize, resize), Image.Resampling.BICUBIC)
+        levels = np.asarray(resized)
+    return levels / _PEAK

@@ -1,7 +1,5 @@
 """Where a manifest's files are: in BENCHKIT_DATA, in the download cache, or in scikit-image."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import importlib.util
@@ -16,7 +14,7 @@ _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the manifests inside the package; a checkout has them at its top.
 _PACKAGED = _PACKAGE / "manifests"
 MANIFESTS = _PACKAGED if _PACKAGED.is_dir() else _PACKAGE.parents[1] / "datasets"
-# Seconds to connect and to wait for data: short, so that a machine offline hears of it soon.
+# Seconds to connect and to wait for data: short, so that being offline is reported soon.
 _TIMEOUT = (4, 20)
 
 
@@ -90,7 +88,7 @@ def _download(path: Path, file: str, dataset: str) -> None:
     except OSError as error:
         cause = f"the cache cannot be written: {error.strerror or error}"
     except ValueError:
-        cause = "what came has the wrong checksum"
+        cause = "the download has the wrong checksum"
     else:
         warnings.warn(
             f"downloading dataset '{dataset}' into {path.parents[1]}; its terms allow research"

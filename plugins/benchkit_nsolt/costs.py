@@ -7,7 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-POINTS = 128
+POINTS = 128  # Frequencies along each axis, as in the authors' toolbox.
+_MASK_CELLS = 16  # Along each axis of the toolbox's pass-band and stop-band masks.
+_WEDGES = 5  # Our choice: n channels beside the lowpass fill about sqrt(n / _WEDGES) rings.
 FREQUENCIES = 2 * np.pi * (np.arange(POINTS) - POINTS // 2) / POINTS
 _Y, _X = np.meshgrid(FREQUENCIES, FREQUENCIES, indexing="ij")
 
@@ -19,11 +21,11 @@ class Cost:
     Attributes
     ----------
     targets, weights : ndarray
-        Indexed ``[channel, y, x]`` on the grid of `frequencies`.
+        Indexed ``[channel, y, x]`` on the grid of `FREQUENCIES`.
     taps : (int, int)
         The shape of an atom.
     matches : bool
-        Whether each channel but the lowpass takes whichever target suits it best.
+        Whether each channel but the lowpass is assigned the target nearest to it.
     trends : tuple of float
         Angles in degrees. Along each, a ramp should reach no channel but the lowpass.
     """
@@ -42,21 +44,21 @@ class Cost:
         return replace(self, targets=self.targets[kept].copy(), weights=weights)
 
     def moments(self, atoms: np.ndarray) -> np.ndarray:
-        """Return what each channel but the lowpass makes of a ramp along each trend."""
+        """Return the response of each channel but the lowpass to a ramp along each trend."""
         return atoms[1:].reshape(len(atoms) - 1, -1) @ self._ramps.T
 
     def __call__(self, atoms: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the cost and its gradient."""
-        down, across = self._waves
+        basis_y, basis_x = self._hartley_bases
         # An atom is symmetric or antisymmetric, so |H| is the modulus of its Hartley transform.
-        amplitude = down @ np.concatenate([atoms @ across[0], atoms @ across[1]], axis=1)
+        amplitude = basis_y @ np.concatenate([atoms @ basis_x[0], atoms @ basis_x[1]], axis=1)
         magnitude = np.abs(amplitude)
         error = magnitude - (self._matched(magnitude) if self.matches else self.targets)
         weighted = self.weights * error
         value = float(np.vdot(weighted, error))
-        halves = down.T @ (weighted * np.sign(amplitude))
+        halves = basis_y.T @ (weighted * np.sign(amplitude))
         rows = self.taps[0]
-        gradient = 2 * (halves[:, :rows] @ across[0].T + halves[:, rows:] @ across[1].T)
+        gradient = 2 * (halves[:, :rows] @ basis_x[0].T + halves[:, rows:] @ basis_x[1].T)
         if self.penalty:
             moments = self.moments(atoms)
             value += self.penalty * float(np.vdot(moments, moments))
@@ -75,11 +77,11 @@ class Cost:
         return [np.arange(count) - (count - 1) / 2 for count in self.taps]
 
     @cached_property
-    def _waves(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    def _hartley_bases(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
         step = POINTS // self.targets.shape[-1]
         y, x = (np.outer(FREQUENCIES[step // 2 :: step], axis) for axis in self._positions)
-        across = (np.cos(x.T) + np.sin(x.T), np.cos(x.T) - np.sin(x.T))
-        return np.hstack([np.cos(y), np.sin(y)]), across
+        basis_x = (np.cos(x.T) + np.sin(x.T), np.cos(x.T) - np.sin(x.T))
+        return np.hstack([np.cos(y), np.sin(y)]), basis_x
 
     @cached_property
     def _ramps(self) -> np.ndarray:
@@ -91,15 +93,15 @@ class Cost:
 def mask_cost(taps: tuple[int, int]) -> Cost:
     """Return the authors' pass-band error plus stop-band energy, for 5+2 channels on 2x2."""
     stop, free, passed = 0, 1, 2
-    low, oblique = np.full((2, 16, 16), stop)
+    low, oblique = np.full((2, _MASK_CELLS, _MASK_CELLS), stop)
     low[3:13, 3:13] = free
     low[5:11, 5:11] = passed
     oblique[[0, 15]] = oblique[:5, :9] = oblique[:5, 15] = free
     oblique[11:, 7:] = oblique[11:, 0] = free
     oblique[1:3, 1:7] = oblique[13:15, 9:15] = passed
-    high = np.roll(low, 8, axis=1)
+    high = np.roll(low, _MASK_CELLS // 2, axis=1)
     tiles = [low, oblique, oblique[::-1], oblique.T, oblique.T[:, ::-1], high, high.T]
-    masks = np.kron(np.array(tiles), np.ones((POINTS // 16,) * 2))
+    masks = np.kron(np.array(tiles), np.ones((POINTS // _MASK_CELLS,) * 2))
     return Cost(2.0 * (masks == passed), 1.0 * (masks != free), taps)
 
 
@@ -110,14 +112,14 @@ def tiling_cost(decimation: tuple[int, int], channels: int, taps: tuple[int, int
     the other channels share the rest in rings of wedges of equal area.
     """
     pixels = decimation[0] * decimation[1]
-    high, wide = (2, 2) if pixels == 1 else decimation
-    row = np.minimum(np.abs(_Y) / np.pi * high, high - 1).astype(int)
-    tiles = row * wide + np.minimum(np.abs(_X) / np.pi * wide, wide - 1).astype(int)
-    if channels != high * wide:
+    rows, columns = (2, 2) if pixels == 1 else decimation
+    row = np.minimum(np.abs(_Y) / np.pi * rows, rows - 1).astype(int)
+    tiles = row * columns + np.minimum(np.abs(_X) / np.pi * columns, columns - 1).astype(int)
+    if channels != rows * columns:
         outside = np.flatnonzero(tiles)
         outside = outside[np.argsort(np.maximum(abs(_Y), abs(_X)).flat[outside], kind="stable")]
-        rings = np.array_split(np.arange(1, channels), max(1, round(((channels - 1) / 5) ** 0.5)))
-        for ring in rings:
+        rings = max(1, round(((channels - 1) / _WEDGES) ** 0.5))
+        for ring in np.array_split(np.arange(1, channels), rings):
             start, stop = np.array([ring[0] - 1, ring[-1]]) * outside.size // (channels - 1)
             points = outside[start:stop]
             angles = (np.arctan2(_Y, _X).flat[points] + np.pi / 2 / ring.size) % np.pi
@@ -142,6 +144,6 @@ def dirsowt_cost(angle: float | None, taps: tuple[int, int]) -> Cost:
         return 2 * flat(x) * flat(y - x * slope)
 
     shifts = np.pi * np.array([(0, 0), (1, 1), (0, 1), (1, 0)])
-    targets = np.array([lowpass(_Y + down, _X + across) for down, across in shifts])
+    targets = np.array([lowpass(_Y + dy, _X + dx) for dy, dx in shifts])
     trends = (0.0, 90.0) if angle is None else (angle,)
     return Cost(targets, np.ones_like(targets), taps, trends=trends)

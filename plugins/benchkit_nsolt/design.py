@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from itertools import cycle, islice
+from math import ceil
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,13 +12,26 @@ import benchkit
 
 from .bank_files import FORMAT_VERSION, bank_entry
 from .costs import Cost, dirsowt_cost, mask_cost, tiling_cost
-from .search import Family, Matrices, Pair
+from .search import Matrices, Pair, SearchSpace
 
 Seed = Annotated[int, benchkit.Range(0)]
 Starts = Annotated[int, benchkit.Range(1, 100_000)]
 
+_MOST_DECIMATION, _MOST_CHANNELS, _MOST_ORDER = 8, 32, 12  # Our limits on what can be designed.
+# The trend angles, in degrees, of the authors' union of DirSOWTs.
 _TRENDS = {"classical": None, "-30": -30.0, "30": 30.0, "60": 60.0, "120": 120.0}
-_HIGHEST_RANDOM_ORDER = 4  # Above it, random starts do not find the minima that growing does.
+# The paper gives no design method, so these settings of the search are all our own choices.
+_HIGHEST_RANDOM_ORDER = 4  # Above it, random starts miss the minima found from the order below.
+_COARSE_STEP, _FINE_STEP, _MOST_COARSE_TAPS = 4, 2, 16  # Longer atoms need more frequencies.
+_EXTENSION_SCALES, _RESTART_SCALE = (0.01, 0.4), 0.5  # Perturbations, in radians.
+_SCREENING, _REFINING, _FINAL = 70, 200, 300  # Iterations of L-BFGS.
+_NSOLTS_KEPT, _DIRSOWTS_KEPT, _DIRSOWT_FINALISTS = 3, 4, 2
+# Divisors of `starts`, for: the order below, its extensions, those that pass screening, restarts.
+_LOWER, _EXTENDED, _SCREENED, _RESTARTED = 3, 4, 4, 5
+_DIRSOWT_SCREENED, _DIRSOWT_RESTARTED = 5, 3
+_RESTART_ROUNDS, _REDRAW_PROBABILITY = 3, 0.3  # A restart draws some of a DirSOWT's matrices anew.
+_ROUGH_PENALTIES = ((1e3, 25), (1e4, 60))  # On the moments, each with its iterations.
+_FINAL_PENALTIES = (1e6, 1e8, 1e10)
 
 
 def design_nsolt(
@@ -47,24 +62,21 @@ def design_nsolt(
     starts
         Random starting points. The time is about proportional.
     """
-    family = Family(
-        _pair("decimation", decimation, "x", 1, 8),
-        _pair("channels", channels, "+", 1, 32),
-        _pair("order", order, "x", 0, 12),
+    space = SearchSpace(
+        _pair("decimation", decimation, "x", 1, _MOST_DECIMATION),
+        _pair("channels", channels, "+", 1, _MOST_CHANNELS),
+        _pair("order", order, "x", 0, _MOST_ORDER),
         no_dc_leakage,
     )
     rng = np.random.default_rng(seed)
-    family.bank(family.random(rng))  # Refuses a shape that no lattice has.
-    bank = family.bank(_best_nsolts(family, rng, starts)[0])
-    cost = _nsolt_cost(family)(bank.atoms())[0]
+    space.bank(space.random(rng))  # Refuses a shape that no lattice has.
+    bank = space.bank(_best_nsolts(space, rng, starts)[0])
+    cost = _nsolt_cost(space)(bank.atoms())[0]
     leakage = np.abs(bank.atoms()[1:].sum(axis=(1, 2))).max()
-    summary = (
-        "NSOLT with {}+{} channels, decimation {}x{}, order {}x{}\n".format(
-            *bank.channels, *bank.decimation, *bank.order
-        )
-        + f"cost {cost:.2f} ({'frequency masks' if _has_masks(family) else 'ideal tiling'})\n"
-        + f"DC leakage {leakage:.1e}"
-    )
+    heading = "NSOLT with {}+{} channels, decimation {}x{}, order {}x{}"
+    heading = heading.format(*bank.channels, *bank.decimation, *bank.order)
+    target = "frequency masks" if _has_masks(space) else "ideal tiling"
+    summary = f"{heading}\ncost {cost:.2f} ({target})\nDC leakage {leakage:.1e}"
     return benchkit.Design(summary, bank_entry(bank, cost), "nsolt-bank.json")
 
 
@@ -80,34 +92,36 @@ def _pair(name: str, text: str, separator: str, low: int, high: int) -> Pair:
     )
 
 
-def _has_masks(family: Family) -> bool:
-    return (family.decimation, family.channels) == ((2, 2), (5, 2))
+def _has_masks(space: SearchSpace) -> bool:
+    return (space.decimation, space.channels) == ((2, 2), (5, 2))
 
 
-def _nsolt_cost(family: Family) -> Cost:
-    if _has_masks(family):
-        return mask_cost(family.taps)
-    return tiling_cost(family.decimation, sum(family.channels), family.taps)
+def _nsolt_cost(space: SearchSpace) -> Cost:
+    if _has_masks(space):
+        return mask_cost(space.taps)
+    return tiling_cost(space.decimation, sum(space.channels), space.taps)
 
 
-def _best_nsolts(family: Family, rng: np.random.Generator, count: int) -> list[Matrices]:
+def _best_nsolts(space: SearchSpace, rng: np.random.Generator, count: int) -> list[Matrices]:
     """Return the best few banks, from random starts and from those of the order below."""
     starts = []
-    rows, columns = family.order
-    grows = min(rows, columns) > 2 and rows % 2 == columns % 2 == 0
-    if grows:
-        smaller = replace(family, order=(rows - 2, columns - 2))
-        parents = _best_nsolts(smaller, rng, count if rows > 4 else -(-count // 3))
-        for index, spread in enumerate(np.geomspace(0.01, 0.4, -(-count // 4))):
-            starts.append(family.shaken(family.grown(parents[index % len(parents)]), rng, spread))
-    if not grows or min(rows, columns) <= _HIGHEST_RANDOM_ORDER:
-        starts += [family.random(rng, reflections=not _has_masks(family)) for _ in range(count)]
+    rows, columns = space.order
+    extends = min(rows, columns) > 2 and rows % 2 == columns % 2 == 0
+    if extends:
+        lower_count = count if rows > _HIGHEST_RANDOM_ORDER else ceil(count / _LOWER)
+        lower = _best_nsolts(replace(space, order=(rows - 2, columns - 2)), rng, lower_count)
+        scales = np.geomspace(*_EXTENSION_SCALES, ceil(count / _EXTENDED))
+        starts = [space.perturb(space.raise_order(f), rng, s) for f, s in zip(cycle(lower), scales)]
+    if not extends or min(rows, columns) <= _HIGHEST_RANDOM_ORDER:
+        starts += [space.random(rng, reflections=not _has_masks(space)) for _ in range(count)]
 
-    cost = _nsolt_cost(family)
-    coarse = cost.coarse(4 if max(family.taps) <= 16 else 2)
-    best = family.compete(starts, [(coarse, 70, -(-len(starts) // 4)), (coarse, 200, 3)])
-    hops = [family.shaken(best[index % len(best)], rng, 0.5) for index in range(count // 5)]
-    return family.compete(best + hops, [(coarse, 200, 3), (cost, 300, 3)])
+    cost = _nsolt_cost(space)
+    coarse = cost.coarse(_COARSE_STEP if max(space.taps) <= _MOST_COARSE_TAPS else _FINE_STEP)
+    refine = (coarse, _REFINING, _NSOLTS_KEPT)
+    best = space.multistart(starts, [(coarse, _SCREENING, ceil(len(starts) / _SCREENED)), refine])
+    restarts = islice(cycle(best), count // _RESTARTED)
+    best = best + [space.perturb(free, rng, _RESTART_SCALE) for free in restarts]
+    return space.multistart(best, [refine, (cost, _FINAL, _NSOLTS_KEPT)])
 
 
 def design_dirsowt(
@@ -130,11 +144,11 @@ def design_dirsowt(
     starts
         Random starting points for each bank. The time is about proportional.
     """
-    family = Family((2, 2), (2, 2), (order, order))
+    space = SearchSpace((2, 2), (2, 2), (order, order))
     lines, entries = [], []
     for name in _TRENDS if trend == "all" else [trend]:
-        cost = dirsowt_cost(_TRENDS[name], family.taps)
-        bank = family.bank(_best_dirsowt(family, cost, np.random.default_rng(seed), starts))
+        cost = dirsowt_cost(_TRENDS[name], space.taps)
+        bank = space.bank(_best_dirsowt(space, cost, np.random.default_rng(seed), starts))
         value, moment = cost(bank.atoms())[0], np.abs(cost.moments(bank.atoms())).max()
         lines.append(f"DirSOWT, trend {name}: cost {value:.2f}, largest moment {moment:.1e}")
         entries.append(bank_entry(bank, value))
@@ -142,19 +156,19 @@ def design_dirsowt(
     return benchkit.Design("\n".join(lines), data, "dirsowt-bank.json")
 
 
-def _best_dirsowt(family: Family, cost: Cost, rng: np.random.Generator, count: int) -> Matrices:
-    """Meet the moments through a rising penalty, and try other signs near the best banks."""
-    coarse = cost.coarse(4)
+def _best_dirsowt(space: SearchSpace, cost: Cost, rng: np.random.Generator, count: int) -> Matrices:
+    """Enforce the vanishing moments by a rising penalty, with restarts near the best banks."""
+    coarse, kept = cost.coarse(_COARSE_STEP), (ceil(count / _DIRSOWT_SCREENED), _DIRSOWTS_KEPT)
     rough = [
-        (replace(coarse, penalty=1e3), 25, -(-count // 5)),
-        (replace(coarse, penalty=1e4), 60, 4),
+        (replace(coarse, penalty=penalty), iterations, number)
+        for (penalty, iterations), number in zip(_ROUGH_PENALTIES, kept, strict=True)
     ]
-    best = family.compete((family.random(rng) for _ in range(count)), rough)
-    for _ in range(3):
-        crossed = []
-        for index in range(count // 3):
-            pairs = zip(best[index % len(best)], family.random(rng), strict=True)
-            crossed.append([fresh if rng.random() < 0.3 else kept for kept, fresh in pairs])
-        best = family.compete(best + crossed, rough)
-    exact = [(replace(cost, penalty=penalty), 200, 2) for penalty in (1e6, 1e8, 1e10)]
-    return family.compete(best, exact)[0]
+    best = space.multistart((space.random(rng) for _ in range(count)), rough)
+    for _ in range(_RESTART_ROUNDS):
+        restarts = []
+        for free in islice(cycle(best), count // _DIRSOWT_RESTARTED):
+            pairs = zip(free, space.random(rng), strict=True)
+            restarts.append([b if rng.random() < _REDRAW_PROBABILITY else a for a, b in pairs])
+        best = space.multistart(best + restarts, rough)
+    final = [(replace(cost, penalty=p), _REFINING, _DIRSOWT_FINALISTS) for p in _FINAL_PENALTIES]
+    return space.multistart(best, final)[0]

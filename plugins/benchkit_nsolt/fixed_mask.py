@@ -4,8 +4,8 @@ import numpy as np
 
 import benchkit
 
-_MATLAB_DEFAULT_SEED = 5489
-_LOSS = 0.2
+_MATLAB_DEFAULT_SEED = 5489  # Of the Mersenne Twister, when MATLAB starts.
+_LOSS = 0.2  # The share of pixels lost in the paper's Figure 4.
 
 
 class FixedMask(benchkit.Degradation):

@@ -29,9 +29,10 @@ ISTA = (
     "ista:lam={:g}:lowpass_weight=1:weights=flat:step=1:start=adjoint:stop=coefficients"
     ":max_iterations=1000"
 )
-_LAMBDAS = {ISTA.format(step / 4000): step / 4000 for step in range(4, 51)}
+_LAMBDAS = {ISTA.format(step / 4000): step / 4000 for step in range(4, 51)}  # See _GUESSES.
 _PSNR = "psnr-8bit"
-_PRINTED_INPUT = 11.93
+_PRINTED_INPUT, _ROUNDING = 11.93, 0.005  # dB: Figure 4's observation, printed to two decimals.
+_DESIGN_SCATTER = 0.35  # dB: our allowance for a bank that was designed anew.
 _COMPARABLE = 1.15  # dB: the paper's own gap between the two that it calls comparable.
 _GUESSES = (
     "The crop, the mask and ISTA's settings are those of the authors' toolbox: step 1, one"
@@ -73,18 +74,11 @@ def review(table: pd.DataFrame) -> benchkit.Reproduction:
     for name, dictionary in DICTIONARIES.items():
         sweep = table[(table["transform"] == dictionary.spec) & table["solver"].isin(_LAMBDAS)]
         best = sweep.iloc[sweep[_PSNR].argmax()]
-        rows.append(
-            {
-                "dictionary": name,
-                "redundancy": best["redundancy"],
-                "paper": dictionary.printed,
-                "authors, later": dictionary.later,
-                "ours": best[_PSNR],
-                "lambda": f"{_LAMBDAS[best['solver']]:.5f}",
-                "steps": int(best["iterations"]),
-            }
-        )
-    figures = pd.DataFrame(rows)
+        psnrs = dictionary.printed, dictionary.later, best[_PSNR]
+        lam = f"{_LAMBDAS[best['solver']]:.5f}"
+        rows.append((name, best["redundancy"], *psnrs, lam, int(best["iterations"])))
+    columns = ["dictionary", "redundancy", "paper", "authors, later", "ours", "lambda", "steps"]
+    figures = pd.DataFrame(rows, columns=columns)
     return benchkit.Reproduction(
         "Muramatsu and Aizawa (2013), Figure 4: ISTA on Lena with 20% of the pixels lost",
         {"PSNR in dB at the best lambda": figures},
@@ -100,7 +94,7 @@ def _claims(figures: pd.DataFrame, observed: float) -> list[benchkit.Claim]:
     return [
         benchkit.Claim(
             f"The observation has a PSNR of {_PRINTED_INPUT} dB.",
-            abs(observed - _PRINTED_INPUT) <= 0.005,
+            abs(observed - _PRINTED_INPUT) <= _ROUNDING,
             f"{observed:.3f} dB",
         ),
         benchkit.Claim(
@@ -121,8 +115,9 @@ def _claims(figures: pd.DataFrame, observed: float) -> list[benchkit.Claim]:
             f"ours: {', '.join(ranking)}",
         ),
         benchkit.Claim(
-            "The printed figures are met within 0.35 dB, the scatter between designs.",
-            bool(gaps.abs().max() <= 0.35),
+            f"The printed figures are met within {_DESIGN_SCATTER} dB, the scatter between"
+            " designs.",
+            bool(gaps.abs().max() <= _DESIGN_SCATTER),
             f"ours differ by {gaps.min():+.2f} to {gaps.max():+.2f} dB; from the authors' later"
             f" figures, by at most {(ours - figures['authors, later']).abs().max():.2f} dB",
         ),

@@ -13,7 +13,7 @@ IHT = (
     "iht:keep=500:lowpass_weight=1:weights=flat:step=0.999:start=zero:stop=residual"
     ":max_iterations=1000"
 )
-# PSNR in dB under periodic extension and under termination, by order and image.
+# Table 2: PSNR in dB under periodic extension and under termination, by order and image.
 PUBLISHED = {
     (2, "lena"): (26.26, 27.20),
     (2, "goldhill"): (27.29, 27.52),
@@ -29,6 +29,8 @@ PUBLISHED = {
     (6, "baboon"): (21.25, 21.53),
 }
 _TRANSFORMS = {order: f"nsolt:order={order}:levels=6" for order in (2, 4, 6)}
+# Our choices, in dB. The second is wider since the bank of order 6 is probably not the authors'.
+_TOLERANCE, _TOLERANCE_AT_ORDER_6 = 0.02, 0.1
 _BOUNDARIES = {"periodic": "PE", "terminate": "AT"}
 _PSNR, _BORDER = "psnr-8bit", "psnr-border"
 _GUESSES = (
@@ -68,42 +70,28 @@ def review(table: pd.DataFrame) -> benchkit.Reproduction:
     """Set the run beside Table 2, and judge the paper's claims."""
     import pandas as pd
 
-    scores = table.groupby(["transform", "image", "boundary"])[[_PSNR, _BORDER]].mean()
-    rows, border_gains = [], []
-    for (order, image), printed in PUBLISHED.items():
-        ours = scores.loc[_TRANSFORMS[order], image]
-        row: dict[str, object] = {"order": order, "image": image}
-        for (boundary, label), figure in zip(_BOUNDARIES.items(), printed, strict=True):
-            row[f"{label} paper"], row[f"{label} ours"] = figure, ours.loc[boundary, _PSNR]
-        rows.append(row)
-        border_gains.append(ours.loc["terminate", _BORDER] - ours.loc["periodic", _BORDER])
-    figures = pd.DataFrame(rows)
-    return benchkit.Reproduction(
-        "Furuya et al. (2016), Table 2: IHT with 500 coefficients of a 6-level 5+2 NSOLT",
-        {"PSNR in dB, with periodic extension (PE) and atom termination (AT)": figures},
-        [
-            _gain_claim(
-                "Termination gives a higher PSNR than periodic extension in each case.",
-                figures["AT ours"] - figures["PE ours"],
-            ),
-            _gain_claim(
-                "Termination prevents the distortion that periodic extension causes at the border"
-                " (judged by the PSNR within 8 pixels of it).",
-                pd.Series(border_gains),
-            ),
-            _agreement_claim("orders 2 and 4", figures[figures["order"] < 6], 0.02),
-            _agreement_claim("order 6", figures[figures["order"] == 6], 0.1),
-        ],
-        _GUESSES,
-    )
-
-
-def _gain_claim(statement: str, gains: pd.Series) -> benchkit.Claim:
-    evidence = (
-        f"higher in {(gains > 0).sum()} of {len(gains)} cases;"
-        f" gains from {gains.min():+.2f} to {gains.max():+.2f} dB"
-    )
-    return benchkit.Claim(statement, bool((gains > 0).all()), evidence)
+    scores = table.pivot_table([_PSNR, _BORDER], ["transform", "image"], "boundary")
+    scores = scores.loc[[(_TRANSFORMS[order], image) for order, image in PUBLISHED]]
+    figures = pd.DataFrame(list(PUBLISHED), columns=["order", "image"])
+    for index, (boundary, label) in enumerate(_BOUNDARIES.items()):
+        figures[f"{label} paper"] = [printed[index] for printed in PUBLISHED.values()]
+        figures[f"{label} ours"] = scores[_PSNR, boundary].to_numpy()
+    claims = [
+        benchkit.Claim.from_margins(
+            "Termination gives a higher PSNR than periodic extension in each case.",
+            figures["AT ours"] - figures["PE ours"],
+        ),
+        benchkit.Claim.from_margins(
+            "Termination prevents the distortion that periodic extension causes at the border"
+            " (judged by the PSNR within 8 pixels of it).",
+            scores[_BORDER, "terminate"] - scores[_BORDER, "periodic"],
+        ),
+        _agreement_claim("orders 2 and 4", figures[figures["order"] < 6], _TOLERANCE),
+        _agreement_claim("order 6", figures[figures["order"] == 6], _TOLERANCE_AT_ORDER_6),
+    ]
+    title = "Furuya et al. (2016), Table 2: IHT with 500 coefficients of a 6-level 5+2 NSOLT"
+    caption = "PSNR in dB, with periodic extension (PE) and atom termination (AT)"
+    return benchkit.Reproduction(title, {caption: figures}, claims, _GUESSES)
 
 
 def _agreement_claim(which: str, figures: pd.DataFrame, tolerance: float) -> benchkit.Claim:

@@ -1,7 +1,5 @@
 """Searching the orthogonal matrices of a lattice for the least cost."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,10 +13,11 @@ from .costs import Cost
 
 Pair = tuple[int, int]
 Matrices = list[np.ndarray]
+_LBFGS_OPTIONS = {"maxcor": 30, "ftol": 1e-11}  # Our choices, stricter than SciPy's defaults.
 
 
 @dataclass(frozen=True)
-class Family:
+class SearchSpace:
     """The banks of one shape, each given by free orthogonal matrices.
 
     A constant image passes every stage's butterflies unchanged. It therefore ends in channel 0
@@ -41,42 +40,41 @@ class Family:
         return benchkit.LatticeTransform.matrix_channels(self.channels, self.order)
 
     @cached_property
-    def _chain(self) -> list[int]:
-        """W0 and the later matrices on the symmetric channels, if they are tied together."""
+    def _dc_indices(self) -> list[int]:
+        """The indices of W0 and the later matrices on the symmetric channels, if constrained."""
         whole = range(self.channels[0])
         return [i for i, mixed in enumerate(self._mixed) if mixed == whole and self.no_dc_leakage]
 
     @cached_property
-    def angles(self) -> np.ndarray:
-        """Which planes each matrix may turn in, as a mask over the matrices padded to one size."""
+    def planes(self) -> np.ndarray:
+        """The planes in which each matrix may rotate: a mask over the padded matrices."""
         size = max(self.channels)
         mask = np.zeros((len(self._mixed), size, size), bool)
         for index, mixed in enumerate(self._mixed):
-            turning = slice(self._is_pinned(index), len(mixed))
-            mask[index, turning, turning] = True
+            block = slice(self._fixed_rows(index), len(mixed))
+            mask[index, block, block] = True
         return np.triu(mask, 1)
 
-    def _is_pinned(self, index: int) -> int:
-        return int(self.no_dc_leakage and index in (0, self._chain[0]))
+    def _fixed_rows(self, index: int) -> int:
+        return int(self.no_dc_leakage and index in (0, self._dc_indices[0]))
 
     def bank(self, free: Matrices) -> benchkit.LatticeTransform:
         """Return the bank that these free matrices stand for."""
         matrices = list(free)
-        if self._chain:
-            matrices[self._chain[0]] = self._products(free)[-1].T @ free[self._chain[0]]
+        if self._dc_indices:
+            matrices[self._dc_indices[0]] = self._products(free)[-1].T @ free[self._dc_indices[0]]
         return benchkit.LatticeTransform(self.decimation, self.channels, self.order, matrices)
 
     def _products(self, free: Matrices) -> Matrices:
-        later = (free[index] for index in self._chain[1:])
-        return list(
-            itertools.accumulate(later, lambda a, b: b @ a, initial=np.eye(self.channels[0]))
-        )
+        later = (free[index] for index in self._dc_indices[1:])
+        identity = np.eye(self.channels[0])
+        return list(itertools.accumulate(later, lambda a, b: b @ a, initial=identity))
 
     def evaluate(self, free: Matrices, cost: Cost) -> tuple[float, Matrices]:
         """Return the cost, and its gradient with respect to the free matrices."""
         value, gradients = self.bank(free).differentiate(cost)
-        if self._chain:
-            first, *later = self._chain
+        if self._dc_indices:
+            first, *later = self._dc_indices
             products = self._products(free)
             carried = free[first] @ gradients[first].T
             gradients[first] = products[-1] @ gradients[first]
@@ -91,64 +89,64 @@ class Family:
 
         free = []
         for index, mixed in enumerate(self._mixed):
-            matrix, pinned = np.eye(len(mixed)), self._is_pinned(index)
-            if len(mixed) > pinned:
-                matrix[pinned:, pinned:] = ortho_group.rvs(len(mixed) - pinned, random_state=rng)
+            matrix, fixed = np.eye(len(mixed)), self._fixed_rows(index)
+            if len(mixed) > fixed:
+                matrix[fixed:, fixed:] = ortho_group.rvs(len(mixed) - fixed, random_state=rng)
                 if not reflections and index and index % 2 == 0:
                     matrix[0] *= np.sign(np.linalg.det(matrix))
             free.append(matrix)
         return free
 
-    def shaken(self, free: Matrices, rng: np.random.Generator, spread: float) -> Matrices:
-        """Turn each free plane by a random angle, of about `spread` radians."""
-        return self._turned(free, rng.normal(0, spread / 2, self.angles.sum()))[0]
+    def perturb(self, free: Matrices, rng: np.random.Generator, scale: float) -> Matrices:
+        """Rotate in each free plane by a random angle, of about `scale` radians."""
+        return self._rotate(free, rng.normal(0, scale / 2, self.planes.sum()))[0]
 
-    def grown(self, free: Matrices) -> Matrices:
-        """Extend a bank whose even orders are 2 less than this family's, keeping its responses.
+    def raise_order(self, free: Matrices) -> Matrices:
+        """Extend a bank whose even orders are 2 less than this space's, keeping its responses.
 
         A stage with V = -I only negates the lower channels. One goes first, where U0 makes up for
         it, and one goes last, where signs do not matter.
         """
         upper, lower, *stages = free
         pairs = min(self.channels)
-        idle = [-np.eye(pairs), np.eye(max(self.channels))]
-        return [upper, np.vstack([lower[:-pairs], -lower[-pairs:]]), *idle, *stages, *idle]
+        neutral = [-np.eye(pairs), np.eye(max(self.channels))]
+        return [upper, np.vstack([lower[:-pairs], -lower[-pairs:]]), *neutral, *stages, *neutral]
 
-    def _turned(self, free: Matrices, values: np.ndarray) -> tuple[Matrices, np.ndarray]:
+    def _rotate(self, free: Matrices, values: np.ndarray) -> tuple[Matrices, np.ndarray]:
         """Multiply each matrix by the Cayley rotation ``2 K - I``, with ``K = (I - S)^-1``."""
-        skew = np.zeros(self.angles.shape)
-        skew[self.angles] = values
+        skew = np.zeros(self.planes.shape)
+        skew[self.planes] = values
         identity = np.eye(max(self.channels))
         inverses = np.linalg.inv(identity - skew + skew.mT)
         pairs = zip(2 * inverses - identity, free, strict=True)
-        return [turn[: len(matrix), : len(matrix)] @ matrix for turn, matrix in pairs], inverses
+        return [rotation[: len(old), : len(old)] @ old for rotation, old in pairs], inverses
 
-    def descend(self, free: Matrices, cost: Cost, steps: int) -> tuple[float, Matrices]:
+    def minimise(self, free: Matrices, cost: Cost, iterations: int) -> tuple[float, Matrices]:
         """Run L-BFGS from these matrices, and return the cost and the matrices reached."""
         from scipy.optimize import minimize
 
         def objective(values: np.ndarray) -> tuple[float, np.ndarray]:
-            turned, inverses = self._turned(free, values)
-            value, gradients = self.evaluate(turned, cost)
-            padded = np.zeros(self.angles.shape)
+            rotated, inverses = self._rotate(free, values)
+            value, gradients = self.evaluate(rotated, cost)
+            padded = np.zeros(self.planes.shape)
             for slot, gradient, matrix in zip(padded, gradients, free, strict=True):
                 slot[: len(matrix), : len(matrix)] = gradient @ matrix.T
             skew = 2 * inverses.mT @ padded @ inverses.mT
-            return value, (skew - skew.mT)[self.angles]
+            return value, (skew - skew.mT)[self.planes]
 
-        start = np.zeros(self.angles.sum())
+        start = np.zeros(self.planes.sum())
         if not start.size:
             return self.evaluate(free, cost)[0], free
-        options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-11}
+        options = {"maxiter": iterations, **_LBFGS_OPTIONS}
         found = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
-        return float(found.fun), self._turned(free, found.x)[0]
+        return float(found.fun), self._rotate(free, found.x)[0]
 
-    def compete(
+    def multistart(
         self, starts: Iterable[Matrices], rounds: Sequence[tuple[Cost, int, int]]
     ) -> list[Matrices]:
-        """Run rounds of ``(cost, steps, survivors)``, and return the last survivors, best first."""
-        field = list(starts)
-        for cost, steps, survivors in rounds:
-            reached = [self.descend(free, cost, steps) for free in field]
-            field = [free for _, free in sorted(reached, key=lambda pair: pair[0])[:survivors]]
-        return field
+        """In each round ``(cost, iterations, kept)``, minimise from all and keep the best."""
+        candidates = list(starts)
+        for cost, iterations, kept in rounds:
+            reached = [self.minimise(free, cost, iterations) for free in candidates]
+            candidates = [free for _, free in sorted(reached, key=lambda pair: pair[0])[:kept]]
+        return candidates

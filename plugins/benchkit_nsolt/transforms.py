@@ -50,7 +50,7 @@ def nsolt(
     trees = load_banks(bank or _BANKS / _NSOLTS[order], levels)
     if order != _DEFAULT_ORDER and trees[0].order != (order, order):
         raise benchkit.InputError(f"order={order} contradicts the bank file {bank}; leave it out")
-    return _joined(trees)
+    return _union(trees)
 
 
 def dirsowt(levels: Levels = 4, bank: Path | None = None) -> benchkit.Transform:
@@ -72,7 +72,7 @@ def dirsowt(levels: Levels = 4, bank: Path | None = None) -> benchkit.Transform:
     transforms", Proc. IEEE ICASSP, 2013, section 5.
     """
     files = [bank] if bank else [_BANKS / name for name in _DIRSOWTS]
-    return _joined([tree for file in files for tree in load_banks(file, levels)])
+    return _union([tree for file in files for tree in load_banks(file, levels)])
 
 
 def haar(levels: Levels = 4) -> benchkit.Transform:
@@ -109,5 +109,5 @@ def haar_undecimated(levels: Annotated[int, benchkit.Range(1, 8)] = 2) -> benchk
     return benchkit.LatticeTransform(1, (2, 2), 1, [same, swap, swap, same], levels, dilation=2)
 
 
-def _joined(trees: list[benchkit.LatticeTransform]) -> benchkit.Transform:
+def _union(trees: list[benchkit.LatticeTransform]) -> benchkit.Transform:
     return trees[0] if len(trees) == 1 else benchkit.UnionTransform(trees)

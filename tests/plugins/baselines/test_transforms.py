@@ -8,7 +8,7 @@ BLOCKS = [4, 6, 8, 16, 22, 64]
 
 
 def blocks_and_bands(name, block, dtype="float64"):
-    """Return random blocks and their coefficients, both as (down, across, row, column)."""
+    """Return random blocks and their coefficients, both as (block y, block x, row, column)."""
     image = np.random.default_rng(block).random((2 * block, 3 * block))
     coefficients = benchkit.frame(f"{name}:block={block}", image.shape, dtype=dtype).forward(image)
     return image.reshape(2, block, 3, block).swapaxes(1, 2), coefficients[:, 0].swapaxes(1, 2)
@@ -27,13 +27,13 @@ def test_dct_and_dft_equal_scipy(name, peer, block, dtype, tolerance):
 def test_dht_atoms_are_oblique_sinusoids_or_products_of_cas(block):
     blocks, bands = blocks_and_bands("dht", block)
     for row, column in np.ndindex(block, block):
-        down, across = 2 * np.pi / block * np.indices((block, block)) * [[[row]], [[column]]]
+        y, x = 2 * np.pi / block * np.indices((block, block)) * [[[row]], [[column]]]
         if {row, column} & {0, block // 2}:
-            atom = (np.cos(down) + np.sin(down)) * (np.cos(across) + np.sin(across))
+            atom = (np.cos(y) + np.sin(y)) * (np.cos(x) + np.sin(x))
         elif row < block // 2:
-            atom = 2**0.5 * np.cos(down - across)
+            atom = 2**0.5 * np.cos(y - x)
         else:
-            atom = -(2**0.5) * np.sin(down + across)
+            atom = -(2**0.5) * np.sin(y + x)
         expected = np.tensordot(blocks, atom / block)
         np.testing.assert_allclose(bands[:, :, row, column], expected, atol=1e-12)
 

@@ -38,11 +38,12 @@ def test_a_claim_that_fails_is_reported_as_failed():
     assert "3 of 4" in failed.evidence
 
 
-def test_barbara_agrees_with_a_dense_prototype(shared):
-    """The prototype drew another mask."""
-    image = benchkit.load_image(shared / "images" / "set12" / "09.png")[192:448, 192:448]
+def test_barbara_agrees_with_the_published_results(standard_images, published_rows):
+    """results/paper-ddct.md has means over other masks, which moves the PSNR a little."""
+    image = standard_images("paper-ddct")["barbara"]
+    ((_, dct, *_, bddct),) = published_rows("paper-ddct", "barbara", "ours")
     observation = benchkit.degrade(image, "inpaint:missing=0.5")
-    cases = [("dct", paper.DC_PENALISED, 24.88), ("bddct", paper.DC_FREE, 26.84)]
+    cases = [("dct", paper.DC_PENALISED, dct), ("bddct", paper.DC_FREE, bddct)]
     for transform, solver, figure in cases:
         error = benchkit.solve(observation, transform, solver).image - image
         assert -10 * np.log10(np.mean(error**2)) == pytest.approx(figure, abs=0.35)

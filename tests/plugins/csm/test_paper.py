@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import benchkit
-from benchkit_csm import paper_readings as readings
+from benchkit_csm import readings
 from benchkit_csm.paper import review
 
 
@@ -15,7 +15,7 @@ def made_up_run(score):
     for reading in readings.READINGS:
         methods = [
             *itertools.product(reading.directional.values(), readings.BOUNDARIES),
-            *itertools.product(reading.rivals.values(), ["none"]),
+            *itertools.product(reading.baselines.values(), ["none"]),
         ]
         for image, method, point in itertools.product("ab", methods, reading.points):
             rows.append((image, *method, *point, score(*method), score(*method)))
@@ -45,16 +45,11 @@ def test_the_split_dft_stores_each_number_twice():
     np.testing.assert_allclose(frame.inverse(frame.forward(image)), image, atol=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("8x16", [25.04, 24.17, 25.25]),
-        ("8x32", [25.39, 23.78, 25.58]),
-        ("CSMBT", [22.17, 16.39, 22.71]),
-    ],
-)
-def test_approximation_of_barbara_matches_an_independent_prototype(shared, name, expected):
-    image = benchkit.load_image(shared / "images" / "set12" / "09.png")
+@pytest.mark.parametrize(("index", "name"), list(enumerate(["8x16", "8x32", "CSMBT"])))
+def test_barbara_agrees_with_the_published_results(standard_images, published_rows, index, name):
+    image = standard_images("paper-mve")["barbara"]
+    lapped, block = published_rows("paper-mve", "barbara", "4000")
+    expected = (lapped + block)[3 * index : 3 * index + 3]
     reading = readings.APPROXIMATION
     ((degradation, solver),) = (key for key, kept in reading.points.items() if kept == 4000)
     observation = benchkit.degrade(image, degradation)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import benchkit
-from benchkit_csm.lattice import modulate, sine_angles, window_of
+from benchkit_csm.windows import modulate, sine_angles, window_of
 
 EXTENSIONS = ["periodic", "symmetric", "mean"]
 PLUGIN = """
@@ -48,9 +48,10 @@ def assert_exact(frame, tolerance=1e-10):
     image, values = rng.random(frame.shape), rng.standard_normal(frame.coefficient_shape)
     assert_allclose(frame.inverse(frame.forward(image)), image, 0, tolerance)
     synthesis = frame.synthesis
-    for down, up in ((frame.forward, frame.adjoint), (synthesis.adjoint, synthesis.forward)):
-        analysed = down(image)
-        error = np.vdot(analysed, values) - np.vdot(image, up(values))
+    pairs = (frame.forward, frame.adjoint), (synthesis.adjoint, synthesis.forward)
+    for analyse, synthesise in pairs:
+        analysed = analyse(image)
+        error = np.vdot(analysed, values) - np.vdot(image, synthesise(values))
         assert abs(error) <= tolerance * np.linalg.norm(analysed) * np.linalg.norm(values)
 
 
@@ -93,13 +94,13 @@ def test_the_trees_match_their_definition(boundary, overlap, block):
     image = np.random.default_rng(0).random((3 * block, 11 * block))
     frame = benchkit.frame(spec, image.shape, boundary)
     for filters, found in zip(frame.transform.filters, trees(frame, image), strict=True):
-        down, across = (
+        vertical, horizontal = (
             dense(filters, boundary, side)
             if overlap
             else np.kron(np.eye(side // block), dense(filters, boundary, block))
             for side in image.shape
         )
-        assert_allclose(found, down @ image @ across.T, 0, 1e-12)
+        assert_allclose(found, vertical @ image @ horizontal.T, 0, 1e-12)
 
 
 @pytest.mark.parametrize("boundary", EXTENSIONS)

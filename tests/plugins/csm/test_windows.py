@@ -4,10 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.fft import dct
+from scipy.linalg import toeplitz
 
 import benchkit
-from benchkit_csm.lattice import modulate, sine_angles, window_of
-from benchkit_csm.windows import coding_gain, dc_leakage, designed_angles
+from benchkit_csm.windows import (
+    coding_gain,
+    dc_leakage,
+    designed_angles,
+    modulate,
+    sine_angles,
+    window_of,
+)
 
 
 def lattice_filters(angles):
@@ -37,7 +44,9 @@ def test_the_sine_angles_give_the_sine_window():
 
 
 def test_the_measures_on_banks_whose_figures_are_known():
-    assert coding_gain(dct(np.eye(8), axis=0, norm="ortho")) == pytest.approx(8.826, abs=5e-4)
+    # The KLT's variances multiply to the covariance's determinant, (1 - rho^2)^(M - 1).
+    klt = np.linalg.eigh(toeplitz(0.95 ** np.arange(8))).eigenvectors.T
+    assert coding_gain(klt) == pytest.approx(-10 * 7 / 8 * np.log10(1 - 0.95**2))
     assert dc_leakage(np.eye(8)) == pytest.approx(7 / 8)
 
 
@@ -57,6 +66,7 @@ def test_more_overlap_gains_more_and_stays_well_conditioned(block):
 def test_design_prints_both_of_the_papers_banks_and_saves_them(cli, tmp_path):
     outcome = cli("design", "csmlt", "--out", tmp_path / "banks.json")
     assert outcome.status == 0
+    # As docs/papers/mve.md states.
     assert "8x16 CSMLT (overlap=1): coding gain 9.33 dB" in outcome.out
     assert "8x32 CSMLT (overlap=2): coding gain 9.50 dB" in outcome.out
     window = np.array(json.loads((tmp_path / "banks.json").read_text())["banks"][1]["window"])

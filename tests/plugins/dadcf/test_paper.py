@@ -57,15 +57,14 @@ def test_the_pyramid_alone_pays_for_the_plain_mean():
     assert "lowpass_weight=1:" in solvers["rdadcf:block=32"]
 
 
-@pytest.mark.parametrize(
-    ("index", "expected"), [(0, (19.98, 22.22)), (3, (20.78, 21.87)), (4, (20.38, 21.95))]
-)
-def test_monarch_agrees_with_a_dense_prototype(shared, index, expected):
-    """The prototype drew other noise and other noiselets, which moves the PSNR a little."""
-    image = benchkit.load_image(shared / "images" / "set12" / "05.png")
+@pytest.mark.parametrize("index", [0, 3, 4], ids=["dct", "pyramid", "rdadcf"])
+def test_monarch_agrees_with_the_published_results(standard_images, published_rows, index):
+    """results/paper-dadcf.md has other noise and other noiselets, which moves the PSNR a little."""
+    image = standard_images("paper-dadcf")["monarch"]
+    without_tv, with_tv = published_rows("paper-dadcf", "monarch", "8", "0.40")
     part = paper.suite().parts[index]
     observation = benchkit.degrade(image, "noiselet:rate=0.4:sigma=25.5")
-    for tv, figure in enumerate(expected):
+    for tv, figure in enumerate((without_tv[index], with_tv[index])):
         solver = part.solvers[0].replace("tv=0,1", f"tv={tv}")
         error = benchkit.solve(observation, part.transforms[0], solver).image - image
         assert -10 * np.log10(np.mean(error**2)) == pytest.approx(figure, abs=0.25)

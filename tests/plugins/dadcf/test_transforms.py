@@ -102,12 +102,12 @@ def test_the_rdst_has_the_properties_of_proposition_4():
     matrix, (_, sine) = regular_sine_matrix(8), cosine_and_sine(8)
     np.testing.assert_allclose(matrix.sum(axis=1), 8**0.5 * np.eye(8)[0], atol=1e-14)
     np.testing.assert_allclose(matrix[[1, 2, 4, 6]], sine[[0, 2, 4, 6]], atol=1e-14)
-    np.testing.assert_allclose(matrix[3, :4], [0.2298, 0.3707, -0.0457, -0.5547], atol=5e-5)
+    np.testing.assert_allclose(matrix, regular(sine), atol=1e-14)
 
 
 @pytest.mark.parametrize("name", ["dadcf", "rdadcf"])
 @pytest.mark.parametrize("index", range(2, 8))
-def test_each_plane_sees_one_diagonal(name, index):
-    down, across = np.pi * index / 8 * (np.indices((8, 8)) + 0.5)
-    bands = benchkit.frame(name, (8, 8)).forward(np.cos(down + across))[0, :, index, 0, index]
+def test_each_plane_selects_one_diagonal(name, index):
+    y, x = np.pi * index / 8 * (np.indices((8, 8)) + 0.5)
+    bands = benchkit.frame(name, (8, 8)).forward(np.cos(y + x))[0, :, index, 0, index]
     assert abs(bands[0]) > 5 * abs(bands[1])

@@ -1,6 +1,7 @@
 import functools
 import hashlib
 import http.server
+import os
 import subprocess
 import sys
 import threading
@@ -37,8 +38,8 @@ def test_the_free_sets_share_no_picture(monkeypatch, tmp_path):
 
 def test_the_free_sets_load_without_heavy_imports():
     code = (
-        "import sys; from benchkit_datasets.catalogue import factories;"
-        "[make() for make in dict(factories())['builtin']().images.values()];"
+        "import sys; from benchkit_datasets import benchkit_datasets;"
+        "[make() for make in benchkit_datasets()['builtin']().images.values()];"
         "print({'skimage', 'scipy', 'pooch', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
@@ -52,25 +53,44 @@ def test_the_free_sets_load_without_heavy_imports():
         ("paper-dadcf", 4, {(256, 256)}),
         ("paper-ddct", 4, {(256, 256)}),
         ("paper-mve", 3, {(512, 512)}),
+        ("paper-nsolt-at", 4, {(128, 128)}),
         ("paper-nsolt-ista", 1, {(128, 128)}),
     ],
 )
-def test_the_standard_sets(shared, name, count, shapes):
-    images = images_of(name)
+def test_the_standard_sets(standard_images, name, count, shapes):
+    images = standard_images(name)
     assert (len(images), {image.shape for image in images.values()}) == (count, shapes)
     assert "not redistributable" in dataset(name).credit
 
 
-def test_the_nsolt_crops_have_their_known_pixel_sums(shared):
-    sums = {name: round(255 * image.sum()) for name, image in images_of("paper-nsolt-at").items()}
-    assert sums == {"lena": 2179671, "goldhill": 1581091, "barbara": 1888866, "baboon": 1633112}
+def test_a_crop_is_top_left_and_side(standard_images, image_folder):
+    crop = standard_images("paper-nsolt-at")["barbara"]
+    whole = np.asarray(Image.open(image_folder / "set12" / "09.png"))
+    assert np.array_equal(crop, whole[296 : 296 + 128, 234 : 234 + 128] / 255)
 
 
-def test_the_ddct_images_give_the_papers_degraded_psnr(shared):
-    images = images_of("paper-ddct")
+def test_the_ddct_images_give_the_papers_degraded_psnr(standard_images):
+    images = standard_images("paper-ddct")
     for name, published in {"barbara": 9.255, "mandrill": 8.540, "zoneplate": 7.265}.items():
         half_lost = -10 * np.log10(np.mean(images[name] ** 2) / 2)
         assert half_lost == pytest.approx(published, abs=0.02)
+
+
+def test_tests_always_name_a_folder_so_that_nothing_is_downloaded(image_folder):
+    assert os.environ["BENCHKIT_DATA"] == str(image_folder)
+
+
+def test_tests_prefer_the_readers_folder_and_then_the_cache(
+    choose_image_folder, tmp_path, monkeypatch
+):
+    own, cache, beside = (tmp_path.resolve() / name for name in ("own", "cache", "beside"))
+    monkeypatch.delenv("BENCHKIT_DATA")
+    for folder in (beside, cache):
+        (folder / "set12").mkdir(parents=True)
+        (folder / "set12" / "01.png").touch()
+        assert choose_image_folder(cache, beside) == folder
+    monkeypatch.setenv("BENCHKIT_DATA", str(own))
+    assert choose_image_folder(cache, beside) == own
 
 
 def test_pooch_can_read_the_registry(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 import benchkit
 from benchkit_nsolt.costs import dirsowt_cost, mask_cost, tiling_cost
 from benchkit_nsolt.design import design_dirsowt, design_nsolt
-from benchkit_nsolt.search import Family
+from benchkit_nsolt.search import SearchSpace
 
 
 def atoms_of(entry):
@@ -40,32 +40,33 @@ def test_the_authors_banks_have_their_stored_costs(shared, name, cost):
         ((1, 1), (1, 1), (0, 2)),
     ],
 )
-def test_any_family_is_free_of_dc_leakage_and_has_exact_gradients(shape):
-    family, rng = Family(*shape), np.random.default_rng(0)
-    free = family.random(rng)
-    assert np.abs(family.bank(free).atoms()[1:].sum(axis=(1, 2))).max() < 1e-13
+def test_any_shape_is_free_of_dc_leakage_and_has_exact_gradients(shape):
+    space, rng = SearchSpace(*shape), np.random.default_rng(0)
+    free = space.random(rng)
+    assert np.abs(space.bank(free).atoms()[1:].sum(axis=(1, 2))).max() < 1e-13
 
-    cost = tiling_cost(family.decimation, sum(family.channels), family.taps).coarse(4)
-    value, gradients = family.evaluate(free, cost)
-    moved = family.shaken(free, rng, 1e-7)
+    cost = tiling_cost(space.decimation, sum(space.channels), space.taps).coarse(4)
+    value, gradients = space.evaluate(free, cost)
+    moved = space.perturb(free, rng, 1e-7)
     predicted = sum(
         np.vdot(g, new - old) for g, new, old in zip(gradients, moved, free, strict=True)
     )
-    assert family.evaluate(moved, cost)[0] - value == pytest.approx(predicted, rel=1e-3, abs=1e-10)
+    assert space.evaluate(moved, cost)[0] - value == pytest.approx(predicted, rel=1e-3, abs=1e-10)
 
 
 def test_without_the_option_a_constant_leaks():
-    family = Family((2, 2), (5, 2), (2, 2), no_dc_leakage=False)
-    atoms = family.bank(family.random(np.random.default_rng(0))).atoms()
+    space = SearchSpace((2, 2), (5, 2), (2, 2), no_dc_leakage=False)
+    atoms = space.bank(space.random(np.random.default_rng(0))).atoms()
     assert np.abs(atoms[1:].sum(axis=(1, 2))).max() > 0.1
 
 
 @pytest.mark.parametrize("channels", [(5, 2), (3, 3), (2, 4)])
-def test_growing_keeps_the_atoms_up_to_sign(channels):
-    small, large = (Family((2, 2), channels, (order, order)) for order in (2, 4))
+def test_raising_the_order_keeps_the_atoms_up_to_sign(channels):
+    small, large = (SearchSpace((2, 2), channels, (order, order)) for order in (2, 4))
     free = small.random(np.random.default_rng(0))
     padded = np.pad(small.bank(free).atoms(), ((0, 0), (2, 2), (2, 2)))
-    np.testing.assert_allclose(abs(large.bank(large.grown(free)).atoms()), abs(padded), atol=1e-14)
+    raised = large.bank(large.raise_order(free)).atoms()
+    np.testing.assert_allclose(abs(raised), abs(padded), atol=1e-14)
 
 
 def test_the_command_writes_a_good_bank_that_loads(cli, tmp_path):
@@ -73,6 +74,7 @@ def test_the_command_writes_a_good_bank_that_loads(cli, tmp_path):
     assert cli("design", "nsolt", "--order", 2, "--starts", 20, "--out", file).status == 0
     entry = json.loads(file.read_text())
     assert entry["format_version"] == 1
+    # The cost of the bundled bank, as docs/papers/nsolt-lattice.md states it.
     assert mask_cost((6, 6))(atoms_of(entry))[0] == pytest.approx(14978.06, rel=0.01)
     assert benchkit.frame(f"nsolt:bank={file}:levels=1", (16, 16)).redundancy == 7 / 4
 
@@ -85,11 +87,11 @@ def test_a_tiling_design_finds_the_dct_where_that_is_all_there_is():
 def test_a_dirsowt_keeps_its_trend_out_of_the_details():
     atoms = atoms_of(design_dirsowt("30", starts=3).data)
     y, x = np.mgrid[:10, :10]
-    along, across = (
+    along, normal = (
         np.tensordot(atoms[1:], x * np.cos(a) + y * np.sin(a)) for a in np.radians([30, 120])
     )
     assert np.abs(along).max() < 1e-5
-    assert np.abs(across).max() > 1e-2
+    assert np.abs(normal).max() > 1e-2
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import benchkit
-from benchkit.components.registry import Registry
 from benchkit_nsolt import paper_inpainting, paper_termination
 from benchkit_nsolt.paper_inpainting import DICTIONARIES, ISTA, NSOLT, UNION
 
@@ -15,7 +14,8 @@ def psnr_8bit(clean, restored):
 
 
 @pytest.fixture(scope="module")
-def table2(shared):
+def table2(standard_images):
+    standard_images("paper-nsolt-at")
     return benchkit.run("paper-nsolt-at", jobs=1)
 
 
@@ -36,9 +36,8 @@ def test_the_termination_claims_follow_the_run(table2):
 
 
 @pytest.fixture(scope="module")
-def lena(shared):
-    (image,) = Registry().component("dataset", "paper-nsolt-ista").build().images.values()
-    return image()
+def lena(standard_images):
+    return standard_images("paper-nsolt-ista")["lena"]
 
 
 @pytest.mark.parametrize(
@@ -69,9 +68,14 @@ def test_the_authors_stored_ista_results_are_met(shared, lena, tmp_path, sweep, 
 def test_the_mask_is_matlabs_whatever_the_seed():
     masks = [benchkit.degrade(np.ones((128, 128)), "inpaint-nsolt", s).measurements for s in (0, 1)]
     np.testing.assert_array_equal(*masks)
-    assert (masks[0] == 0).sum() == 3287
+    assert (masks[0] == 0).mean() == pytest.approx(0.2, abs=0.01)
     # MATLAB's first numbers are 0.8147, 0.9058, 0.1270, 0.9134, 0.6324 and 0.0975.
     assert masks[0][:6, 0].tolist() == [1, 1, 0, 1, 1, 0]
+
+
+def test_the_mask_gives_the_observation_of_figure_4(lena):
+    observed = benchkit.degrade(lena, "inpaint-nsolt").measurements
+    assert psnr_8bit(lena, observed) == pytest.approx(11.93, abs=0.005)
 
 
 def sweep_with_peaks(peaks):

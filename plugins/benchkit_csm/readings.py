@@ -9,6 +9,7 @@ import numpy as np
 import benchkit
 
 BOUNDARIES = {"periodic": "PE", "symmetric": "SE", "mean": "MVE"}
+# Our choices, around the paper's 4,000 coefficients and its noise levels of 10 and 30.
 BUDGETS = (2000, 4000, 8000, 16000, 32000, 64000)
 SIGMAS = (10, 20, 30, 40, 50)
 
@@ -16,7 +17,7 @@ SIGMAS = (10, 20, 30, 40, 50)
 class SplitDft(benchkit.Transform):
     """The 8x8 block DFT with the real and imaginary part of every bin as coefficients.
 
-    Half of them repeat the others, so a budget pays twice for each number.
+    Half of them repeat the others, so each number counts twice towards a budget.
     """
 
     def __init__(self, levels: int = 2) -> None:
@@ -42,9 +43,9 @@ class Reading:
     Attributes
     ----------
     name : str
-        In words.
+        How tables and claims refer to it.
     levels, synthesis
-        Of the transforms.
+        The transforms' parameters of those names.
     threshold : str or None
         The parameters of `threshold`, for denoising; None for nonlinear approximation.
     with_split_dft : bool
@@ -68,7 +69,7 @@ class Reading:
         }
 
     @property
-    def rivals(self) -> dict[str, str]:
+    def baselines(self) -> dict[str, str]:
         """The labels of the transforms that take no boundary, by their names in tables."""
         split = {"split DFT": SplitDft.__name__} if self.with_split_dft else {}
         return {"DFT": f"dft:levels={self.levels}", **split, "DCT": f"dct:levels={self.levels}"}
@@ -80,7 +81,7 @@ class Reading:
 
     @property
     def points(self) -> dict[tuple[str, str], int]:
-        """The place on `axis` of each degradation and solver."""
+        """The value on `axis` for each degradation and solver."""
         if self.threshold:
             solver = f"threshold:{self.threshold}:weights=flat"
             return {(f"noise:sigma={sigma}", solver): sigma for sigma in SIGMAS}
@@ -88,9 +89,9 @@ class Reading:
 
     def part(self) -> benchkit.Suite:
         """Return the cells that this reading needs."""
-        rivals = [SplitDft if spec == SplitDft.__name__ else spec for spec in self.rivals.values()]
+        baselines = [SplitDft if b == SplitDft.__name__ else b for b in self.baselines.values()]
         return benchkit.Suite(
-            transforms=[*self.directional.values(), *rivals],
+            transforms=[*self.directional.values(), *baselines],
             degradations=list(dict.fromkeys(degradation for degradation, _ in self.points)),
             solvers=list(dict.fromkeys(solver for _, solver in self.points)),
         )
