@@ -23,8 +23,11 @@ from .frames.lattice.transform import LatticeTransform as LatticeTransform
 from .frames.union import UnionTransform as UnionTransform
 from .hookspecs import hookimpl as hookimpl
 from .images.loading import load_image as load_image
+from .kernels.buffers import aligned_empty as aligned_empty
+from .kernels.buffers import read_only as read_only
 from .kernels.compiler import kernel as kernel
 from .kernels.threads import spread as spread
+from .operators import as_real as as_real
 from .problem import Problem as Problem
 from .runner.execute import run as run
 from .suite import Claim as Claim

@@ -1,7 +1,5 @@
 """Linear maps that know their shapes, their adjoint and their norm."""
 
-from __future__ import annotations
-
 import inspect
 import weakref
 from collections.abc import Callable
@@ -14,7 +12,8 @@ from benchkit.errors import InputError
 
 # Lanczos approaches the largest eigenvalue from below; steps taken from it need some room.
 _NORM_MARGIN = 1.01
-_LANCZOS_STEPS = 30
+_LANCZOS_STEPS = 30  # A choice: each costs a forward and an adjoint.
+_BREAKDOWN_POWER = 0.6  # Heuristic: a residual below eps to this power is rounding error.
 
 Apply = Callable[..., np.ndarray]
 
@@ -30,7 +29,13 @@ def float_type(dtype: Any) -> np.dtype[Any]:
 
 
 def as_real(array: np.ndarray) -> np.ndarray:
-    """View a C-contiguous array as flat real numbers, two for each complex one."""
+    """View a C-contiguous array as flat real numbers, two for each complex one.
+
+    Examples
+    --------
+    >>> benchkit.as_real(np.array([[1 + 2j], [3 + 4j]]))
+    array([1., 2., 3., 4.])
+    """
     flat = array.reshape(-1)
     return flat.view(flat.real.dtype)
 
@@ -142,14 +147,14 @@ class Operator:
         vector /= inner(vector, vector) ** 0.5
         previous = np.zeros_like(vector)
         diagonal: list[float] = []
-        beside = [0.0]
+        off_diagonal = [0.0]
         for _ in range(min(steps, as_real(vector).size)):
             product = self.adjoint(self.forward(vector))
             diagonal.append(inner(product, vector))
-            product -= diagonal[-1] * vector + beside[-1] * previous
-            beside.append(inner(product, product) ** 0.5)
-            if beside[-1] <= np.finfo(dtype).eps ** 0.6 * max(diagonal):
+            product -= diagonal[-1] * vector + off_diagonal[-1] * previous
+            off_diagonal.append(inner(product, product) ** 0.5)
+            if off_diagonal[-1] <= np.finfo(dtype).eps ** _BREAKDOWN_POWER * max(diagonal):
                 break
-            previous, vector = vector, product / beside[-1]
-        values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+            previous, vector = vector, product / off_diagonal[-1]
+        values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1))
         return max(float(values[0]), 0.0), float(values[-1])

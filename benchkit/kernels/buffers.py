@@ -1,7 +1,5 @@
 """Arrays for kernels: aligned, private to a thread, or recycled."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import threading
@@ -13,11 +11,12 @@ import numpy as np
 
 from benchkit.operators import check_output, checked_input
 
-LINE_BYTES = 64
+LINE_BYTES = 64  # A cache line of an x86-64 processor.
 # Smaller arrays come from the allocator's own free lists.
 _LEAST_RECYCLED_BYTES = 128 * 1024
-_spares: deque[np.ndarray] = deque(maxlen=4)
-_recent_sizes: deque[int] = deque(maxlen=4)
+_MOST_SPARES = 4  # A choice, which bounds the memory that is held back.
+_spares: deque[np.ndarray] = deque(maxlen=_MOST_SPARES)
+_recent_sizes: deque[int] = deque(maxlen=_MOST_SPARES)
 
 
 def round_up(size: int, multiple: int) -> int:
@@ -25,12 +24,18 @@ def round_up(size: int, multiple: int) -> int:
     return size + -size % multiple
 
 
-def aligned_empty(size: int, dtype: Any) -> np.ndarray:
-    """Return a flat array that starts on a cache line, so that no vector straddles two."""
-    size *= np.dtype(dtype).itemsize
+def aligned_empty(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Return ``np.empty(shape, dtype)`` starting on a cache line, so no vector straddles two.
+
+    Examples
+    --------
+    >>> benchkit.aligned_empty((3, 5), np.float32).ctypes.data % 64
+    0
+    """
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + LINE_BYTES, np.uint8)
     skip = -raw.ctypes.data % LINE_BYTES
-    return raw[skip : skip + size].view(dtype)
+    return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
 def result_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> np.ndarray:
@@ -43,7 +48,7 @@ def result_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> np.ndarray:
     is_repeated = size in _recent_sizes
     _recent_sizes.append(size)
     if size < _LEAST_RECYCLED_BYTES or not is_repeated:
-        return aligned_empty(size, np.uint8).view(dtype).reshape(shape)
+        return aligned_empty(shape, dtype)
     memory = _take_spare(size)
     # Behind a memoryview, this array becomes the base of all its views, and outlives them.
     lease = np.frombuffer(memory.data, dtype)
@@ -82,7 +87,13 @@ def release_spares() -> None:
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """Return a read-only view. numba would compile a kernel twice if it met both kinds."""
+    """Return a read-only view, so that numba compiles a kernel once for writable input or not.
+
+    Examples
+    --------
+    >>> benchkit.read_only(np.zeros(3)).flags.writeable
+    False
+    """
     view = array.view()
     view.setflags(write=False)
     return view

@@ -1,7 +1,5 @@
 """Compiling kernels with numba: on first use, once, and cached on disk."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import hashlib
@@ -19,6 +17,15 @@ def kernel(function: Callable[..., Any]) -> Any:
     The kernel releases the interpreter's lock, so `benchkit.spread` can run it on several
     threads. numba only notices edits to the kernel's own file, so keep its callees there. This
     decorator imports numba: import a kernel's module when it is needed, not with the plugin.
+    A function without a source file, as in this example, is compiled anew in each process.
+
+    Examples
+    --------
+    >>> @benchkit.kernel
+    ... def energy(values):
+    ...     return (values * values).sum()
+    >>> energy(np.array([3.0, 4.0]))
+    25.0
     """
     import numba
 
@@ -26,7 +33,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ += f"_{_shared_code_digest()}"  # This names the cache's files.
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No writable folder for a cache: compile in each process.
+    except RuntimeError:  # No source file, or no writable folder for a cache.
         return numba.njit(**options)(function)
     if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
         lock = Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"

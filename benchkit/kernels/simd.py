@@ -14,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_BYTES = 64
-_READ, _SECOND_LEVEL, _DATA = 0, 2, 1
+VECTOR_BYTES = 64  # One AVX-512 register.
+_READ, _SECOND_LEVEL, _DATA = 0, 2, 1  # llvm.prefetch's codes for access, locality and cache.
 
 
 class Vector(types.Type):

@@ -1,16 +1,17 @@
 """Spreading one kernel call over the cores, for large images."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
 # Below this many elements, waking a thread costs about as much as it saves.
 _ELEMENTS_PER_THREAD = 400_000
+_CGROUP = Path("/sys/fs/cgroup")  # Where Linux shows a container its own limits.
 _limits: list[int] = []
 _used: set[int] = set()
 
@@ -18,9 +19,21 @@ _used: set[int] = set()
 @functools.cache
 def core_count() -> int:
     """Return the cores that this process may use, within its affinity and container quota."""
-    import loky
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:  # psutil, if installed, knows the affinity on Windows. macOS has none.
+        with contextlib.suppress(ImportError, AttributeError):
+            import psutil
 
-    return int(loky.cpu_count())
+            cores = len(psutil.Process().cpu_affinity())
+    # Cgroup v2, then v1. "No quota" is written as "max" in the first, and -1 in the second.
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((_CGROUP / n).read_text() for n in names).split())
+            if quota > 0 and period > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
 
 
 def thread_limit() -> int:
@@ -76,6 +89,15 @@ def spread(work: Callable[..., Any], count: int, elements: int, *arguments: Any)
         Independent items, such as rows or strips.
     elements : int
         Pixels or coefficients in all of them. Small work stays on the calling thread.
+
+    Examples
+    --------
+    >>> def sum_rows(start, stop, image, sums):
+    ...     sums[start:stop] = image[start:stop].sum(axis=1)
+    >>> image, sums = np.ones((2, 3)), np.empty(2)
+    >>> benchkit.spread(sum_rows, len(image), image.size, image, sums)
+    >>> sums
+    array([3., 3.])
     """
     threads = min(threads_for(elements), count)
     if threads <= 1:

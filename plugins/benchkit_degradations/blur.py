@@ -9,8 +9,7 @@ import numpy as np
 import benchkit
 from benchkit_degradations.noise import Noisy, Sigma
 
-_REACH = 3  # Deviations at which the kernel is cut.
-_MOST_STRIPS = 64
+_TRUNCATE = 3  # Deviations at which the kernel is cut: 99.7% of a Gaussian lies within them.
 
 
 @dataclass
@@ -51,19 +50,16 @@ class GaussianFilter:
     """The blur of one width, for images of one shape and type."""
 
     def __init__(self, width: float, shape: tuple[int, int], dtype: Any) -> None:
-        radius = math.ceil(_REACH * width)
+        radius = math.ceil(_TRUNCATE * width)
         taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
         self._taps = (taps / taps.sum())[radius:].astype(dtype)
         self._rows, self._columns = (np.pad(np.arange(side), radius, "symmetric") for side in shape)
-        self._lines = np.empty((min(shape[0], _MOST_STRIPS), len(self._columns)), dtype)
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the blurred image, in an `out` that is not `image`."""
-        from benchkit_degradations.blur_kernels import blur_strips
+        from benchkit_degradations.blur_kernels import blur_rows
 
         out = np.empty(image.shape, image.dtype) if out is None else out
-        image = image.view()
-        image.flags.writeable = False  # One compilation serves every caller.
-        arguments = image, self._taps, self._rows, self._columns, self._lines, out
-        benchkit.spread(blur_strips, len(self._lines), image.size, *arguments)
+        arguments = benchkit.read_only(image), self._taps, self._rows, self._columns, out
+        benchkit.spread(blur_rows, len(image), image.size, *arguments)
         return out

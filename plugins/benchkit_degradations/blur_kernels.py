@@ -6,26 +6,24 @@ import benchkit
 
 
 @benchkit.kernel
-def blur_strips(
+def blur_rows(
     start: int,
     stop: int,
     image: np.ndarray,
     taps: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-    lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Filter strips of rows, each with its own line of scratch.
+    """Filter rows `start` to `stop`, vertically and then horizontally.
 
     `taps` runs from the centre outwards. `rows` and `columns` give the source of each sample of
     the extended image.
     """
-    height, width = image.shape
-    radius, centre = len(taps) - 1, taps[0]
-    line = lines[start]
+    width, radius, centre = image.shape[1], len(taps) - 1, taps[0]
+    line = np.empty(len(columns), out.dtype)
     inside = line[radius:]
-    for row in range(start * height // len(lines), stop * height // len(lines)):
+    for row in range(start, stop):
         source, target = image[row], out[row]
         for column in range(width):
             inside[column] = centre * source[column]

@@ -9,7 +9,8 @@ import benchkit
 from benchkit_degradations.blur import GaussianFilter
 from benchkit_degradations.noise import Noisy, Sigma
 
-_REFINEMENTS = 3
+# Heuristics of the first estimate: rounds of smoothing, and its deviation as a fraction of a cell.
+_REFINEMENTS, _SMOOTHING = 3, 0.4
 
 
 @dataclass
@@ -57,7 +58,7 @@ class Downsample(Noisy):
 
     def estimate(self, measurements: np.ndarray) -> np.ndarray:
         """Interpolate, by smoothing and restoring each cell's mean in turn."""
-        smooth = GaussianFilter(0.4 * self.factor, self.shape, self.dtype)
+        smooth = GaussianFilter(_SMOOTHING * self.factor, self.shape, self.dtype)
         areas = np.outer(self._heights, self._widths).astype(self.dtype)
         image = self.adjoint(measurements * areas)
         for _ in range(_REFINEMENTS):

@@ -9,7 +9,7 @@ import benchkit
 from benchkit_degradations.noise import Noisy, Sigma
 from benchkit_degradations.sampling import choose
 
-_MISSING = 0.5
+_MISSING = 0.5  # The default, named so that a clash with `mask` can be told from it.
 
 
 class Inpaint(Noisy):
@@ -61,7 +61,7 @@ class Inpaint(Noisy):
 
 
 def _read_mask(path: Path, shape: tuple[int, int]) -> np.ndarray:
-    mask = benchkit.load_image(path) > 0.5
+    mask = benchkit.load_image(path) > 0.5  # Mid-grey.
     if mask.shape != shape:
         raise benchkit.Unsupported(
             f"the mask {Path(path).name} is {mask.shape[0]}x{mask.shape[1]},"
@@ -80,8 +80,7 @@ def _fill(image: np.ndarray, known: np.ndarray) -> np.ndarray:
         return image
     shape = (-(-image.shape[0] // 2), -(-image.shape[1] // 2))
     coarse, coarse_known = np.empty(shape, image.dtype), np.empty(shape, np.uint8)
-    image, known = image.view(), known.view()
-    image.flags.writeable = known.flags.writeable = False  # One compilation serves every level.
+    image, known = benchkit.read_only(image), benchkit.read_only(known)
     benchkit.spread(halve_rows, shape[0], image.size, image, known, coarse, coarse_known)
     coarse = _fill(coarse, coarse_known)
     filled = np.empty(image.shape, image.dtype)

@@ -4,8 +4,8 @@ import numpy as np
 
 import benchkit
 
-# The weight of the coarser level, where a known pixel alongside has 4 and a diagonal one 1.
-_COARSE_WEIGHT = 0.25
+# Heuristic weights, where a known diagonal neighbour has 1: one alongside, and the coarser level.
+_SIDE_WEIGHT, _COARSE_WEIGHT = 4, 0.25
 
 
 @benchkit.kernel
@@ -50,15 +50,15 @@ def fill_rows(
         near = coarse[row // 2]
         for column in range(width):
             left, right = max(column - 1, 0), min(column + 1, width - 1)
-            total = 4 * (image[above, column] + image[below, column])
-            total += 4 * (image[row, left] + image[row, right])
+            total = _SIDE_WEIGHT * (image[above, column] + image[below, column])
+            total += _SIDE_WEIGHT * (image[row, left] + image[row, right])
             total += image[above, left] + image[above, right]
             total += image[below, left] + image[below, right]
-            count = 4 * (known[above, column] + known[below, column])
-            count += 4 * (known[row, left] + known[row, right])
+            count = _SIDE_WEIGHT * (known[above, column] + known[below, column])
+            count += _SIDE_WEIGHT * (known[row, left] + known[row, right])
             count += known[above, left] + known[above, right]
             count += known[below, left] + known[below, right]
             smooth = upper[left // 2] + upper[right // 2] + lower[left // 2] + lower[right // 2]
-            smooth = (smooth + 2 * near[column // 2]) / 6
+            smooth = (smooth + 2 * near[column // 2]) / 6  # The nearest sample counts twice.
             mean = (total + _COARSE_WEIGHT * smooth) / (count + _COARSE_WEIGHT)
             filled[row, column] = image[row, column] if known[row, column] else mean

@@ -10,8 +10,9 @@ from benchkit_degradations.blur import GaussianFilter
 from benchkit_degradations.noise import Noisy, Sigma
 from benchkit_degradations.sampling import choose
 
-# Widths of the smoothing in the first estimate, in mean distances between samples.
+# Heuristic widths of the smoothing in the first estimate, in mean distances between samples.
 _SMOOTHING = (3.0, 1.5, 1.0, 0.75)
+_LEAST_ENERGY = 1e-6  # Avoids 0 / 0 where the kept rows miss a constant image altogether.
 
 
 @dataclass
@@ -44,8 +45,6 @@ class Noiselet(Noisy):
 
     def setup(self, rng: np.random.Generator) -> None:
         """Draw the rows to keep."""
-        from benchkit_degradations import noiselet_kernels as kernels
-
         pixels = self.shape[0] * self.shape[1]
         bits = pixels.bit_length() - 1
         length = 1 << bits
@@ -59,7 +58,6 @@ class Noiselet(Noisy):
             rows[np.bitwise_count(rows) % 2 == 1] ^= length - 1
         self._places, self._scale = rows, self.dtype.type(length**-0.5)
         self._work = np.empty(pixels, self.dtype)
-        self._spare = kernels.spare_for(length, self.dtype)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the kept coefficients, in the order of their rows."""
@@ -70,7 +68,7 @@ class Noiselet(Noisy):
         work[head.stop :] = source[head.stop :]
         for part, signs in self._stages:
             kernels.change_signs(source[part], signs, self._scale, work[part])
-            kernels.hadamard(work[part], self._spare)
+            kernels.hadamard(work[part])
             source = work
         out = np.empty(len(self._places), self.dtype) if out is None else out
         benchkit.spread(
@@ -85,10 +83,10 @@ class Noiselet(Noisy):
         out = np.empty(self.shape, self.dtype) if out is None else out
         flat, count = out.reshape(-1), measurements.size
         flat.fill(0)
-        values = kernels.read_only(measurements)
+        values = benchkit.read_only(measurements)
         benchkit.spread(kernels.scatter, count, count, values, self._places, self._row_signs, flat)
         for part, signs in reversed(self._stages):
-            kernels.hadamard(flat[part], self._spare)
+            kernels.hadamard(flat[part])
             kernels.change_signs(flat[part], signs, self._scale, flat[part])
         return out
 
@@ -100,7 +98,7 @@ class Noiselet(Noisy):
         """
         image = np.ones(self.shape, self.dtype)
         constant = self.forward(image)
-        image *= np.sum(constant * measurements) / max(np.sum(constant * constant), 1e-6)
+        image *= np.sum(constant * measurements) / max(np.sum(constant * constant), _LEAST_ENERGY)
         rate, update = measurements.size / image.size, np.empty_like(image)
         for width in _SMOOTHING:
             self.adjoint((measurements - self.forward(image)) / rate, update)

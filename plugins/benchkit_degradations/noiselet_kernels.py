@@ -8,18 +8,13 @@ import benchkit
 
 _BLOCK = 4**4  # Levels of a shorter stride are too short for plain vector loops.
 _CHUNK = 4**7  # Samples that go through all their levels while in cache.
-_COLUMNS = 512
+_COLUMNS = 512  # Samples of each chunk that go through the remaining levels together, likewise.
 
 
-def spare_for(length: int, dtype: Any) -> np.ndarray:
-    """Return the scratch that `hadamard` needs for this many samples."""
-    return np.empty((max(1, length // _CHUNK), _BLOCK), dtype)
-
-
-def hadamard(data: np.ndarray, spare: np.ndarray) -> None:
+def hadamard(data: np.ndarray) -> None:
     """Transform a power-of-two number of samples in place, without scaling."""
     chunk = min(data.size, _CHUNK)
-    benchkit.spread(_within_chunks, data.size // chunk, data.size, data, chunk, spare)
+    benchkit.spread(_within_chunks, data.size // chunk, data.size, data, chunk)
     if data.size > chunk:
         benchkit.spread(_across_chunks, chunk // _COLUMNS, data.size, data, chunk)
 
@@ -27,15 +22,8 @@ def hadamard(data: np.ndarray, spare: np.ndarray) -> None:
 def change_signs(source: np.ndarray, signs: np.ndarray, scale: Any, out: np.ndarray) -> None:
     """Store ``scale * signs * source``; `out` may be `source`."""
     in_place = np.may_share_memory(source, out)
-    arguments = read_only(source), signs, scale, out, in_place
+    arguments = benchkit.read_only(source), signs, scale, out, in_place
     benchkit.spread(_change_signs, out.size, out.size, *arguments)
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """Return a view that cannot be written, so that one compilation serves every caller."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 @benchkit.kernel
@@ -82,8 +70,8 @@ def _rotating_levels(source: np.ndarray, out: np.ndarray) -> None:
 
 
 @benchkit.kernel
-def _within_chunks(start: int, stop: int, data: np.ndarray, chunk: int, spare: np.ndarray) -> None:
-    other = spare[start]
+def _within_chunks(start: int, stop: int, data: np.ndarray, chunk: int) -> None:
+    other = np.empty(_BLOCK, data.dtype)
     for index in range(start, stop):
         part = data[index * chunk : (index + 1) * chunk]
         for first in range(0, chunk - _BLOCK + 1, _BLOCK):

@@ -9,10 +9,10 @@ import numpy as np
 
 import benchkit
 
-_STRIP_PIXELS = 1 << 15
-_WHITE = 255
+_STRIP_PIXELS = 1 << 15  # 256 KiB of float64, so that a strip's errors stay in cache.
+_WHITE = 255  # The largest 8-bit grey level.
 
-Pair = tuple[np.ndarray, np.ndarray]
+StripPair = tuple[np.ndarray, np.ndarray]
 
 
 class Psnr(benchkit.Metric):
@@ -62,7 +62,7 @@ def _levels(image: np.ndarray) -> np.ndarray:
     return np.floor(np.clip(image, 0, 1, dtype=float) * _WHITE + 0.5)
 
 
-def _strips(clean: np.ndarray, restored: np.ndarray) -> Iterator[Pair]:
+def _strips(clean: np.ndarray, restored: np.ndarray) -> Iterator[StripPair]:
     if clean.shape != restored.shape:
         raise benchkit.InputError(f"cannot compare shapes {clean.shape} and {restored.shape}")
     rows = max(1, _STRIP_PIXELS // clean.shape[1])
@@ -70,7 +70,7 @@ def _strips(clean: np.ndarray, restored: np.ndarray) -> Iterator[Pair]:
         yield clean[top : top + rows], restored[top : top + rows]
 
 
-def _decibels(pairs: Iterable[Pair], peak: float) -> float:
+def _decibels(pairs: Iterable[StripPair], peak: float) -> float:
     energy, count = 0.0, 0
     for clean, restored in pairs:
         error = np.subtract(restored, clean, dtype=float)

@@ -11,9 +11,9 @@ import numpy as np
 
 import benchkit
 
-_RADIUS, _DEVIATION = 5, 1.5
-_LUMINANCE_FLOOR, _CONTRAST_FLOOR = 0.01**2, 0.03**2
-_TILE_ROWS, _TILE_COLUMNS = 16, 512
+_RADIUS, _DEVIATION = 5, 1.5  # The window of Wang et al.
+_C1, _C2 = 0.01**2, 0.03**2  # Their stabilising constants (K L)^2, for a range L of 1.
+_TILE_ROWS, _TILE_COLUMNS = 16, 512  # A choice that changes only the speed and the memory.
 
 
 class Ssim(benchkit.Metric):
@@ -54,8 +54,8 @@ def _total_similarity(clean: np.ndarray, restored: np.ndarray, tall: int, wide: 
     means = _slide_along_rows(_window_matrix(len(clean), tall) @ moments, wide)
     squares = np.square(means[:2], out=means[:2])
     variances = np.subtract(means[2:], squares, out=means[2:])
-    squares[0] += 2 * _LUMINANCE_FLOOR
-    variances[0] += 2 * _CONTRAST_FLOOR
+    squares[0] += 2 * _C1
+    variances[0] += 2 * _C2
     similarity = (squares[0] - squares[1]) * (variances[0] - variances[1])
     similarity /= (squares[0] + squares[1]) * (variances[0] + variances[1])
     return float(similarity.sum())

@@ -1,7 +1,5 @@
 """The uniform discrete curvelet transform, on the windows of the curvelets package."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal

@@ -1,7 +1,5 @@
 """The discrete wavelet transform, by PyWavelets, with the adjoints that it lacks."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable
@@ -12,9 +10,6 @@ import numpy as np
 import benchkit
 
 from .filters import DEFAULT_WAVELET, check_name, filters_of
-
-Split = Callable[..., tuple[np.ndarray, np.ndarray]]
-Merge = Callable[..., np.ndarray]
 
 
 class DecimatedWavelet(benchkit.Transform):
@@ -61,7 +56,7 @@ class DecimatedWavelet(benchkit.Transform):
         self._split = functools.partial(pywt.dwt, wavelet=bank, mode=mode)
         self._merge = functools.partial(_merge, wavelet=bank, mode=mode)
         self._merge_adjoint = functools.partial(pywt.dwt, wavelet=transposed, mode=outside)
-        self._split_adjoint: Merge = (
+        self._split_adjoint: Callable[..., Any] = (
             functools.partial(_merge, wavelet=transposed, mode=mode)
             if is_periodic
             else functools.partial(_merge_and_fold, wavelet=transposed)
@@ -77,19 +72,19 @@ class DecimatedWavelet(benchkit.Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Decompose an image."""
-        return self._descend(image, self._split, out)
+        return self._analyse(image, self._split, out)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
         """Apply the transpose of `forward`."""
-        return self._ascend(coefficients, self._split_adjoint)
+        return self._synthesise(coefficients, self._split_adjoint)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
         """Reconstruct an image with the synthesis filters."""
-        return self._ascend(coefficients, self._merge)
+        return self._synthesise(coefficients, self._merge)
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `inverse`."""
-        return self._descend(image, self._merge_adjoint, out)
+        return self._analyse(image, self._merge_adjoint, out)
 
     def bands(self) -> np.ndarray:
         """Give the lowpass 0, and then count three bands a level, from the coarsest."""
@@ -103,7 +98,9 @@ class DecimatedWavelet(benchkit.Transform):
         """Return ones for an orthonormal basis; the framework measures any other."""
         return np.ones(len(self._sizes)) if self.bounds else None
 
-    def _descend(self, image: np.ndarray, split: Split, out: np.ndarray | None) -> np.ndarray:
+    def _analyse(
+        self, image: np.ndarray, split: Callable[..., Any], out: np.ndarray | None
+    ) -> np.ndarray:
         details: list[np.ndarray] = []
         for _ in range(self.levels):
             upper, lower = split(image, axis=0)
@@ -111,7 +108,7 @@ class DecimatedWavelet(benchkit.Transform):
             details[:0] = horizontal, vertical, diagonal
         return np.concatenate([band.ravel() for band in (image, *details)], out=out)
 
-    def _ascend(self, coefficients: np.ndarray, merge: Merge) -> np.ndarray:
+    def _synthesise(self, coefficients: np.ndarray, merge: Callable[..., Any]) -> np.ndarray:
         image = coefficients[: self._sizes[0]].reshape(self._shapes[-1])
         start = image.size
         for height, width in self._shapes[-2::-1]:
@@ -138,13 +135,13 @@ def _merge_and_fold(
     """Transpose a symmetric split: convolve in full, and add each margin to what it mirrored."""
     import pywt
 
-    reach = wavelet.dec_len - 2
+    margin = wavelet.dec_len - 2
     widths = [(0, 0), (0, 0)]
-    widths[axis] = (reach // 2, reach // 2)  # idwt keeps only the valid part of a convolution.
+    widths[axis] = (margin // 2, margin // 2)  # idwt keeps only the valid part of a convolution.
     full = pywt.idwt(np.pad(low, widths), np.pad(high, widths), wavelet, "zero", axis)
     lines = full.swapaxes(0, axis)
-    inside = lines[reach : reach + length]
-    for place in (*range(-reach, 0), *range(length, len(lines) - reach)):
+    inside = lines[margin : margin + length]
+    for place in (*range(-margin, 0), *range(length, len(lines) - margin)):
         turn = place % (2 * length)
-        inside[min(turn, 2 * length - 1 - turn)] += lines[reach + place]
+        inside[min(turn, 2 * length - 1 - turn)] += lines[margin + place]
     return inside.swapaxes(0, axis)

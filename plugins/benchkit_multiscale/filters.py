@@ -1,7 +1,5 @@
 """PyWavelets' filters, corrected so that they reconstruct to rounding error."""
 
-from __future__ import annotations
-
 import difflib
 import functools
 from dataclasses import dataclass
@@ -11,8 +9,9 @@ import numpy as np
 import benchkit
 
 DEFAULT_WAVELET = "db4"
-_EXACT = 1e-15
-_MOST_NEWTON_STEPS = 50
+_EXACT = 1e-15  # A few units of float64's rounding error.
+_MOST_NEWTON_STEPS = 50  # Only a cap, so that the loop ends.
+_RCOND = 1e-10  # Heuristic: relative singular values below this mark redundant conditions.
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def _corrected(lowpasses: np.ndarray, is_orthogonal: bool) -> np.ndarray:
         residual, jacobian = _conditions(*lowpasses)
         if np.abs(residual).max() <= _EXACT:
             break
-        lowpasses[is_free] -= np.linalg.lstsq(jacobian[:, is_free.ravel()], residual, 1e-10)[0]
+        lowpasses[is_free] -= np.linalg.lstsq(jacobian[:, is_free.ravel()], residual, _RCOND)[0]
         if is_orthogonal:
             lowpasses = (lowpasses + lowpasses[::-1, ::-1]) / 2
     return lowpasses

@@ -1,7 +1,5 @@
 """The stationary (undecimated) wavelet transform, on PyWavelets' filters."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import numpy as np
@@ -55,19 +53,19 @@ class StationaryWavelet(benchkit.Transform):
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Decompose an image into an array of shape (bands, height, width)."""
-        return self._descend(image, self._analysis, out)
+        return self._split(image, self._analysis, out)
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`."""
-        return self._ascend(coefficients, self._analysis, out)
+        return self._merge(coefficients, self._analysis, out)
 
     def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Average the reconstructions from every shift, as ``pywt.iswt2`` does."""
-        return self._ascend(coefficients, self._dual, out)
+        return self._merge(coefficients, self._dual, out)
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `inverse`."""
-        return self._descend(image, self._dual, out)
+        return self._split(image, self._dual, out)
 
     def bands(self) -> np.ndarray:
         """Give the lowpass 0, and then count three bands a level, from the coarsest."""
@@ -103,7 +101,7 @@ class StationaryWavelet(benchkit.Transform):
         if (image.shape, bands.shape) != expected:
             raise benchkit.InputError(f"the image and its bands must have the shapes {expected}")
 
-    def _descend(self, image: np.ndarray, taps: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    def _split(self, image: np.ndarray, taps: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         from .stationary_kernels import split
 
         if out is None:
@@ -111,29 +109,22 @@ class StationaryWavelet(benchkit.Transform):
         self._check_shapes(image, out)
         for level, offsets in enumerate(self._offsets):
             low = out[0] if level == self.levels - 1 else self._between[level % 2]
-            source, details = _read_only(image), self._details(out, level)
+            source, details = benchkit.read_only(image), self._details(out, level)
             benchkit.spread(split, len(low), details.size, source, taps, offsets, low, details)
             image = low
         return out
 
-    def _ascend(self, bands: np.ndarray, taps: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    def _merge(self, bands: np.ndarray, taps: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         from .stationary_kernels import merge
 
         if out is None:
             out = np.empty(self.shape, self.dtype)
         self._check_shapes(out, bands)
-        bands = _read_only(bands)
+        bands = benchkit.read_only(bands)
         low = bands[0]
         for level in reversed(range(self.levels)):
             image = self._between[level % 2] if level else out
             details, offsets = self._details(bands, level), self._offsets[level]
             benchkit.spread(merge, len(low), details.size, low, details, taps, offsets, image)
-            low = _read_only(image)
+            low = benchkit.read_only(image)
         return out
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Spare numba from compiling a kernel once for writable input and once for read-only."""
-    frozen = array.view()
-    frozen.setflags(write=False)
-    return frozen

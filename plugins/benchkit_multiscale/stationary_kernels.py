@@ -1,8 +1,8 @@
 """One level of the stationary wavelet transform, and its transpose, a row at a time.
 
 ``pywt.iswt2`` reconstructs each shift in turn, which is too slow for an iterative solver. Here a
-row is filtered down the columns into a line, which is stored twice over so that every periodic
-shift of it is a slice.
+row is filtered vertically into a line, which is stored twice over so that every periodic shift of
+it is a slice.
 """
 
 import numpy as np
@@ -72,14 +72,14 @@ def merge(
 ) -> None:
     """Fill rows of an image with the transpose of `split`."""
     height, width = image.shape
-    smooth, rough = np.empty(2 * width, image.dtype), np.empty(2 * width, image.dtype)
+    lows, highs = np.empty(2 * width, image.dtype), np.empty(2 * width, image.dtype)
     for row in range(start, stop):
         for k in range(offsets.size):
             source, a, b = (row - offsets[k]) % height, taps[0, k], taps[1, k]
-            _accumulate(smooth[:width], k == 0, a, low[source], b, details[0, source])
-            _accumulate(rough[:width], k == 0, a, details[1, source], b, details[2, source])
-        _repeat(smooth, width)
-        _repeat(rough, width)
+            _accumulate(lows[:width], k == 0, a, low[source], b, details[0, source])
+            _accumulate(highs[:width], k == 0, a, details[1, source], b, details[2, source])
+        _repeat(lows, width)
+        _repeat(highs, width)
         for k in range(offsets.size):
             shift = -offsets[k] % width
-            _accumulate(image[row], k == 0, taps[0, k], smooth[shift:], taps[1, k], rough[shift:])
+            _accumulate(image[row], k == 0, taps[0, k], lows[shift:], taps[1, k], highs[shift:])

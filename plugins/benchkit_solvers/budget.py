@@ -1,7 +1,5 @@
 """Keeping the largest coefficients within a budget of real numbers."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -10,6 +8,7 @@ import benchkit
 from benchkit_solvers.weights import BandValues, Weighting, noise_levels
 
 _ROUNDING = 16  # Units in the last place by which the moduli of a conjugate pair may differ.
+_DECIMALS = 6  # So that 0.29 of 100 pixels is 29, though the product in floats is just below.
 
 
 def check_keep(keep: float) -> None:
@@ -31,7 +30,7 @@ class Budget:
         weighting: Weighting,
         lowpass_weight: float,
     ) -> None:
-        reals = keep if keep >= 1 else round(keep * math.prod(problem.image_shape), 6)
+        reals = keep if keep >= 1 else round(keep * math.prod(problem.image_shape), _DECIMALS)
         self._count = int(reals) // frame.reals_per_coefficient
         levels = noise_levels(frame, weighting, lowpass_weight)
         if frame.bands.sizes[levels == 0].sum() > self._count:  # Not even the lowpass fits.

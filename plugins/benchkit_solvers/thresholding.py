@@ -15,7 +15,8 @@ from benchkit_solvers.weights import BandValues, LowpassWeight, Weighting, noise
 class Threshold(benchkit.Solver):
     """Denoise by thresholding the coefficients once.
 
-    A band's threshold is ``k * sigma * gain``. Complex coefficients are judged by their modulus.
+    The result is ``S T(F y)``, for the frame's analysis F and synthesis S. T thresholds the
+    modulus of each coefficient at ``k * sigma * gain``, where gain is its band's noise gain.
 
     Parameters
     ----------
@@ -49,12 +50,14 @@ class Threshold(benchkit.Solver):
         level = problem.noise_std * (universal if self.k == "universal" else self.k)
         limits = BandValues(frame, level * noise_levels(frame, self.weights, self.lowpass_weight))
         limits.run(hard_threshold if self.mode == "hard" else soft_threshold, coefficients)
-        return _finish(problem, frame.inverse(coefficients))
+        image = frame.inverse(coefficients)  # S T(F y)
+        problem.report(1, image)
+        return benchkit.Solution(image)
 
 
 @dataclass
 class Nla(benchkit.Solver):
-    """Nonlinear approximation: keep the largest coefficients.
+    """Nonlinear approximation: keep the largest coefficients, as ``S keep_largest(F y)``.
 
     Parameters
     ----------
@@ -77,7 +80,9 @@ class Nla(benchkit.Solver):
         """Return the inverse of the kept coefficients."""
         coefficients = frame.forward(_whole_image(problem, "nla"))
         Budget(problem, frame, self.keep, self.weights, self.lowpass_weight).enforce(coefficients)
-        return _finish(problem, frame.inverse(coefficients))
+        image = frame.inverse(coefficients)  # S keep_largest(F y)
+        problem.report(1, image)
+        return benchkit.Solution(image)
 
 
 def _whole_image(problem: benchkit.Problem, solver: str) -> np.ndarray:
@@ -92,8 +97,3 @@ def _whole_image(problem: benchkit.Problem, solver: str) -> np.ndarray:
     height, width = problem.image_shape
     margins = (0, problem.shape[0] - height), (0, problem.shape[1] - width)
     return np.pad(problem.observed[:height, :width], margins, "symmetric")
-
-
-def _finish(problem: benchkit.Problem, image: np.ndarray) -> benchkit.Solution:
-    problem.report(1, image)
-    return benchkit.Solution(image)

@@ -1,7 +1,5 @@
 """A weight for each band, spread over the coefficients without an array of their size."""
 
-from __future__ import annotations
-
 import math
 import weakref
 from collections.abc import Callable
@@ -14,11 +12,9 @@ import benchkit
 Weighting = Literal["gain", "flat"]
 LowpassWeight = Annotated[float, benchkit.Range(0)]
 
-_CHUNK = 1024
+_CHUNK = 1024  # A choice: long enough for vector loops, short enough for the table to stay small.
 _SILENT = 1e-6  # A gain this far below the largest is rounding error.
-_layouts: weakref.WeakKeyDictionary[Any, tuple[np.ndarray, np.ndarray]] = (
-    weakref.WeakKeyDictionary()
-)
+_layouts: weakref.WeakKeyDictionary[Any, tuple[np.ndarray, ...]] = weakref.WeakKeyDictionary()
 
 
 def parseval_gain(frame: benchkit.Frame) -> float:

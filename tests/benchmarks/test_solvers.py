@@ -60,8 +60,8 @@ class Peer:
         self.weights = np.ones(blocks)
         self.weights[:, 0, :, 0] = 0
 
-    def as_in_the_papers(self, passes, tolerance=0.01):
-        """Return the image and the passes, with the measurements as a second dual variable."""
+    def as_in_the_papers(self, iterations, tolerance=0.01):
+        """Return the image and the iterations, with the measurements as a second dual variable."""
         from pyproximal.optimization.cls_primaldual import PrimalDual
 
         prox, places = self.pyproximal, np.flatnonzero(self.known)
@@ -72,20 +72,20 @@ class Peer:
         state = solver.setup(
             prox.Box(0, 1), cost, operator, self.observed, 0.01, 1 / 0.12, gfirst=False
         )
-        for count in range(1, passes + 1):
+        for count in range(1, iterations + 1):
             before, state = state[0], solver.step(*state)
             if tolerance and count > 1 and np.linalg.norm(state[0] - before) <= tolerance:
                 break
         return state[0], count
 
-    def with_steps(self, primal, dual):
+    def with_steps(self, tau, sigma):
         """Return the image, with our first estimate and the known pixels in the box."""
         from pyproximal.optimization.primaldual import PrimalDual
 
         box = self.pyproximal.Box(self.observed, np.where(self.known, self.observed, 1))
         start = self.observation.degradation.estimate(self.observation.measurements).ravel()
         cost = self.pyproximal.L1(self.weights.ravel())
-        return PrimalDual(box, cost, self.dct, start, primal, dual, niter=len(dual), gfirst=False)
+        return PrimalDual(box, cost, self.dct, start, tau, sigma, niter=len(sigma), gfirst=False)
 
 
 @pytest.mark.parametrize("direction", ["forward", "adjoint"])
@@ -104,29 +104,30 @@ def test_noiselet(versus, image, shape, direction):
 
 
 @pytest.mark.parametrize("form", ["the papers' form", "our form"])
-def test_pds_pass(versus, figure, image, form):
+def test_pds_iteration(versus, figure, image, form):
     peer = Peer(image)
 
-    def peer_passes(count):
+    def peer_iterations(count):
         if form == "our form":
             return peer.with_steps(np.full(count, 0.3), np.full(count, 3.3))
         return peer.as_in_the_papers(count, tolerance=0)
 
     ours = {n: solving(image, "dct", f"pds:tol=0:max_iterations={n}") for n in (2, 102)}
-    theirs = {n: functools.partial(peer_passes, n) for n in ours}
-    label = f"102 pds passes and set-up, against PyProximal in {form}"
+    theirs = {n: functools.partial(peer_iterations, n) for n in ours}
+    label = f"102 pds iterations and set-up, against PyProximal in {form}"
     versus(label, ours[102], theirs[102], rounds=5, calls=2)
 
-    def one_pass(solves):
-        """What 100 more passes add, so that neither side's set-up counts."""
+    def one_iteration(solves):
+        """What 100 more iterations add, so that neither side's set-up counts."""
         short, long = (min(timeit.repeat(solve, number=1, repeat=2)) for solve in solves.values())
         return (long - short) / 100
 
-    own, other = np.median([(one_pass(ours), one_pass(theirs)) for _ in range(7)], axis=0)
+    own, other = np.median([(one_iteration(ours), one_iteration(theirs)) for _ in range(7)], axis=0)
     times = f"{own * 1e3:.2f} ms, peer {other * 1e3:.2f} ms"
     verdict = "met" if other / own >= 15 else "MISSED"
     figure(
-        f"one pds pass, the peer in {form}", f"{other / own:.2f}x ({times}), target 15x {verdict}"
+        f"one pds iteration, the peer in {form}",
+        f"{other / own:.2f}x ({times}), target 15x {verdict}",
     )
 
 
@@ -142,28 +143,28 @@ def test_pds_solve(versus, figure, benchmark, image):
         calls=1,
         warm_up=False,
     )
-    gap, (theirs, passes) = psnr(image, solution.image) - converged, found[0]
+    gap, (theirs, iterations) = psnr(image, solution.image) - converged, found[0]
     benchmark.extra_info.update(psnr=converged + gap, converged_psnr=converged)
-    figure("  ours, from the converged PSNR", f"{gap:+.3f} dB in {solution.iterations} passes")
-    figure("  the peer", f"{psnr(image, theirs) - converged:+.3f} dB in {passes} passes")
+    figure("  ours, from the converged PSNR", f"{gap:+.3f} dB in {solution.iterations} iterations")
+    figure("  the peer", f"{psnr(image, theirs) - converged:+.3f} dB in {iterations} iterations")
     assert abs(gap) < 0.05
 
 
 def test_pds_solve_when_the_peer_has_our_steps(versus, figure, image, monkeypatch):
     ours, peer, steps = solving(image, "dct", "pds"), Peer(image), []
-    advance = Splitting.advance
+    iterate = Splitting.iterate
 
-    def record(self, primal, duals, relaxation):
-        steps.append((primal, *duals))
-        advance(self, primal, duals, relaxation)
+    def record(self, tau, sigmas, rho):
+        steps.append((tau, *sigmas))
+        iterate(self, tau, sigmas, rho)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Splitting, "advance", record)
+        patch.setattr(Splitting, "iterate", record)
         reached = psnr(image, ours().image)
-    primal, dual = np.transpose(steps)
-    label = "pds solve, against PyProximal with our start, steps and passes"
-    versus(label, ours, lambda: peer.with_steps(primal, dual), rounds=3, calls=2)
-    gap = psnr(image, peer.with_steps(primal, dual)) - reached
+    tau, sigma = np.transpose(steps)
+    label = "pds solve, against PyProximal with our start, steps and iterations"
+    versus(label, ours, lambda: peer.with_steps(tau, sigma), rounds=3, calls=2)
+    gap = psnr(image, peer.with_steps(tau, sigma)) - reached
     figure("  the peer, which cannot relax, from our PSNR", f"{gap:+.3f} dB")
 
 
@@ -177,8 +178,11 @@ def test_pds_ends_near_convergence(benchmark, figure, transform):
         abs(psnr(crop, solution.image) - psnr(crop, solving(crop, transform, CONVERGED)().image))
         for crop, solution in zip(crops, found, strict=True)
     )
-    passes = [solution.iterations for solution in found]
-    figure(f"pds inpainting, {transform}, worst of 4 images", f"{gap:.3f} dB off; passes {passes}")
+    iterations = [solution.iterations for solution in found]
+    figure(
+        f"pds inpainting, {transform}, worst of 4 images",
+        f"{gap:.3f} dB off; iterations {iterations}",
+    )
     assert gap < 0.05
 
 

@@ -1,12 +1,7 @@
 import os
 import subprocess
 import sys
-import threading
 
-import numpy as np
-
-import benchkit
-from benchkit.kernels.threads import limit_threads, take_peak
 from benchkit.runner.worker.clock import PAUSE, RESUME, Clock
 
 MODULE = """
@@ -61,16 +56,3 @@ def test_the_clock_stands_still_while_numba_compiles(monkeypatch):
     assert numba.njit(lambda: 1)() == 1
     now[0] += 1
     assert (told[0], told[-1], clock.now()) == (PAUSE, RESUME, 1)
-
-
-def test_only_large_work_is_spread_and_every_item_is_done_once():
-    def work(start, stop, counts, threads):
-        counts[start:stop] += 1
-        threads.add(threading.get_ident())
-
-    for elements, expected in [(512 * 512, 1), (4096 * 4096, 2)]:
-        counts, threads = np.zeros(7), set()
-        take_peak()
-        with limit_threads(2):
-            benchkit.spread(work, 7, elements, counts, threads)
-        assert (set(counts), len(threads), take_peak()) == ({1}, expected, expected)

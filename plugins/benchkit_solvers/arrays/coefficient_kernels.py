@@ -72,7 +72,7 @@ def hard_threshold(
 def soft_threshold(
     start: int, stop: int, table: np.ndarray, index: np.ndarray, values: np.ndarray
 ) -> None:
-    """Shrink each modulus by its weight."""
+    """Shrink each modulus by its weight: the prox of the weighted l1 norm."""
     size = table.shape[1]
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], values[chunk * size : (chunk + 1) * size]
@@ -81,28 +81,28 @@ def soft_threshold(
 
 
 @benchkit.kernel
-def ascend_l1(
+def l1_dual_update(
     start: int,
     stop: int,
     table: np.ndarray,
     index: np.ndarray,
     dual: np.ndarray,
     coefficients: np.ndarray,
-    step: float,
-    relaxation: float,
+    sigma: float,
+    rho: float,
 ) -> None:
-    """Move the dual of a weighted l1 norm towards ``clip(dual + step * coefficients)``."""
+    """Set ``z += rho (clip(z + sigma coefficients, w) - z)`` for the dual z and the weights w."""
     size = table.shape[1]
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], dual[chunk * size : (chunk + 1) * size]
-        slopes = coefficients[chunk * size :]
+        analysed = coefficients[chunk * size :]
         for i in range(len(part)):
-            target = _clip(part[i] + _times(slopes[i], step), limits[i])
-            part[i] += _times(target - part[i], relaxation)
+            prox = _clip(part[i] + _times(analysed[i], sigma), limits[i])
+            part[i] += _times(prox - part[i], rho)
 
 
 @benchkit.kernel
-def shrink_step(
+def ista_step(
     start: int,
     stop: int,
     table: np.ndarray,
@@ -115,41 +115,41 @@ def shrink_step(
     size = table.shape[1]
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], values[chunk * size : (chunk + 1) * size]
-        slopes = gradient[chunk * size :]
+        gradients = gradient[chunk * size :]
         for i in range(len(part)):
-            moved = part[i] - _times(slopes[i], step)
+            moved = part[i] - _times(gradients[i], step)
             part[i] = moved - _clip(moved, limits[i])
 
 
 @benchkit.kernel
-def shrink_step_ahead(
+def fista_step(
     start: int,
     stop: int,
     table: np.ndarray,
     index: np.ndarray,
     values: np.ndarray,
-    ahead: np.ndarray,
+    extrapolated: np.ndarray,
     gradient: np.ndarray,
     step: float,
     momentum: float,
-    uphill: np.ndarray,
+    restart: np.ndarray,
 ) -> None:
-    """Take the step from `ahead` into `values`, and extrapolate `ahead` anew.
+    """Set ``c_new = soft(v - step * gradient)`` and ``v = c_new + momentum (c_new - c)``.
 
-    ``uphill[k]`` is positive if, in chunk k, the move opposed the proximal gradient step.
+    c is `values`, v is `extrapolated`, and ``restart[k]`` is chunk k's ``<v - c_new, c_new - c>``.
     """
     size = table.shape[1]
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], values[chunk * size : (chunk + 1) * size]
-        points, slopes = ahead[chunk * size :], gradient[chunk * size :]
+        points, gradients = extrapolated[chunk * size :], gradient[chunk * size :]
         total = step - step
         for i in range(len(part)):
-            moved = points[i] - _times(slopes[i], step)
+            moved = points[i] - _times(gradients[i], step)
             new = moved - _clip(moved, limits[i])
             back, move = points[i] - new, new - part[i]
             total += back.real * move.real + back.imag * move.imag
             part[i], points[i] = new, new + _times(move, momentum)
-        uphill[chunk] = total
+        restart[chunk] = total
 
 
 @benchkit.kernel

@@ -7,66 +7,41 @@ import numpy as np
 
 import benchkit
 
-_CHUNK = 4096
-_CACHE_LINE = 64
+_CHUNK = 4096  # Numbers in each partial sum; fixed, so that a norm is the same on any threads.
 
 
 def zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """Return zeros that start on a cache line, where kernels run up to a third faster."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + size].view(dtype).reshape(shape)
+    return copy_of(np.broadcast_to(np.zeros((), dtype), shape))
 
 
 def copy_of(array: np.ndarray) -> np.ndarray:
     """Return a copy that starts on a cache line."""
-    copy = zeros(array.shape, array.dtype)
+    copy = benchkit.aligned_empty(array.shape, array.dtype)
     np.copyto(copy, array)
     return copy
-
-
-def reals(array: np.ndarray) -> np.ndarray:
-    """View a C-contiguous array as flat real numbers, two for each complex one."""
-    flat = array.reshape(-1)
-    return flat.view(flat.real.dtype)
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """Return a view that cannot be written, so that one compilation serves every caller."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def combine(target: np.ndarray, own: float, other: np.ndarray, factor: float) -> None:
     """Replace `target` by ``own * target + factor * other``."""
     from benchkit_solvers.arrays.vector_kernels import combine_parts
 
-    flat = reals(target)
+    flat = benchkit.as_real(target)
     number = flat.dtype.type
-    arguments = flat, number(own), read_only(reals(other)), number(factor)
+    arguments = flat, number(own), benchkit.read_only(benchkit.as_real(other)), number(factor)
     benchkit.spread(combine_parts, flat.size, flat.size, *arguments)
 
 
-def distance(left: np.ndarray, right: np.ndarray, shape: tuple[int, int] | None = None) -> float:
-    """Return ``|left - right|``; for two images, within an upper left corner of this `shape`."""
-    return _length(left, right, 1.0, shape)
-
-
-def norm(array: np.ndarray) -> float:
-    """Return the Euclidean norm."""
-    return _length(array, array, 0.0, None)
-
-
-def _length(
-    left: np.ndarray, right: np.ndarray, factor: float, shape: tuple[int, int] | None
+def norm(
+    array: np.ndarray, minus: np.ndarray | None = None, shape: tuple[int, int] | None = None
 ) -> float:
+    """Return ``|array|`` or ``|array - minus|``; for images, within an upper left `shape`."""
     from benchkit_solvers.arrays.vector_kernels import squared_differences
 
-    first, second = read_only(reals(left)), read_only(reals(right))
+    other, factor = (array, 0) if minus is None else (minus, 1)
+    first, second = (benchkit.read_only(benchkit.as_real(each)) for each in (array, other))
     count, width = shape or (-(-first.size // _CHUNK), _CHUNK)
-    stride = left.shape[1] if shape else _CHUNK
+    stride = array.shape[1] if shape else _CHUNK
     sums = np.empty(count)
     arguments = first, second, first.dtype.type(factor), stride, width, sums
     benchkit.spread(squared_differences, count, first.size, *arguments)

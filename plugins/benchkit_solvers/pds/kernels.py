@@ -11,65 +11,65 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 @benchkit.kernel
-def descend_in_box(
+def primal_update(
     start: int,
     stop: int,
     image: np.ndarray,
-    slope: np.ndarray,
+    direction: np.ndarray,
     fixed: np.ndarray,
-    step: float,
-    relaxation: float,
+    tau: float,
+    rho: float,
 ) -> None:
-    """Move towards ``target = clip(image - step * slope)``; leave ``2 target - image`` in `slope`.
+    """Set ``p = clip(x - tau direction)``, ``direction = 2 p - x`` and ``x += rho (p - x)``.
 
     Pixels stay where `fixed` is set. It may have one row, which then serves for all.
     """
     for row in range(start, stop):
-        pixels, slopes, stays = image[row], slope[row], fixed[row % len(fixed)]
+        pixels, directions, stays = image[row], direction[row], fixed[row % len(fixed)]
         for i in range(len(pixels)):
-            target = pixels[i] - step * slopes[i]
-            target = _ONE if target > _ONE else target
-            target = _ZERO if target < _ZERO else target
-            move = _ZERO if stays[i] else target - pixels[i]
-            slopes[i] = pixels[i] + move + move
-            pixels[i] += relaxation * move
+            prox = pixels[i] - tau * directions[i]
+            prox = _ONE if prox > _ONE else prox
+            prox = _ZERO if prox < _ZERO else prox
+            move = _ZERO if stays[i] else prox - pixels[i]
+            directions[i] = pixels[i] + move + move
+            pixels[i] += rho * move
 
 
 @benchkit.kernel
-def ascend_variation(
+def tv_dual_update(
     start: int,
     stop: int,
     dual: np.ndarray,
     image: np.ndarray,
     limits: np.ndarray,
-    step: float,
-    relaxation: float,
+    sigma: float,
+    rho: float,
 ) -> None:
-    """Move each pixel's dual pair towards ``dual + step * differences``, cut to its limit.
+    """Set ``z += rho (project(z + sigma D image) - z)``, on discs whose radii are `limits`.
 
-    The rows of `limits` repeat down the image. Differences across the far edges are 0.
+    The rows of `limits` repeat vertically. Differences that would leave the image are 0.
     """
     height, last = image.shape[0], image.shape[1] - 1
     for row in range(start, stop):
         here, below, right = image[row], image[min(row + 1, height - 1)], image[row, 1:]
-        downs, acrosses, radii = dual[0, row], dual[1, row], limits[row % len(limits)]
+        dual_v, dual_h, radii = dual[0, row], dual[1, row], limits[row % len(limits)]
         for i in range(last):
-            down = downs[i] + step * (below[i] - here[i])
-            across = acrosses[i] + step * (right[i] - here[i])
-            length = math.sqrt(down * down + across * across)
+            vertical = dual_v[i] + sigma * (below[i] - here[i])
+            horizontal = dual_h[i] + sigma * (right[i] - here[i])
+            length = math.sqrt(vertical * vertical + horizontal * horizontal)
             scale = radii[i] / length if length > radii[i] else _ONE
-            downs[i] += relaxation * (scale * down - downs[i])
-            acrosses[i] += relaxation * (scale * across - acrosses[i])
-        down = downs[last] + step * (below[last] - here[last])
-        downs[last] += relaxation * (min(max(down, -radii[last]), radii[last]) - downs[last])
+            dual_v[i] += rho * (scale * vertical - dual_v[i])
+            dual_h[i] += rho * (scale * horizontal - dual_h[i])
+        vertical = dual_v[last] + sigma * (below[last] - here[last])
+        dual_v[last] += rho * (min(max(vertical, -radii[last]), radii[last]) - dual_v[last])
 
 
 @benchkit.kernel
-def add_variation_adjoint(start: int, stop: int, dual: np.ndarray, slope: np.ndarray) -> None:
-    """Add the adjoint of the forward differences, for a dual that is 0 across the far edges."""
+def add_tv_adjoint(start: int, stop: int, dual: np.ndarray, direction: np.ndarray) -> None:
+    """Add ``D* z``, for a dual z that is 0 where a difference would leave the image."""
     for row in range(start, stop):
-        # Row -1 is the last, whose downward dual is 0.
-        slopes, downs, above, acrosses = slope[row], dual[0, row], dual[0, row - 1], dual[1, row]
-        slopes[0] += above[0] - downs[0] - acrosses[0]
-        for i in range(len(slopes) - 1):
-            slopes[i + 1] += above[i + 1] - downs[i + 1] + acrosses[i] - acrosses[i + 1]
+        # Row -1 is the last, whose vertical dual is 0.
+        out, dual_v, above, dual_h = direction[row], dual[0, row], dual[0, row - 1], dual[1, row]
+        out[0] += above[0] - dual_v[0] - dual_h[0]
+        for i in range(len(out) - 1):
+            out[i + 1] += above[i + 1] - dual_v[i + 1] + dual_h[i] - dual_h[i + 1]

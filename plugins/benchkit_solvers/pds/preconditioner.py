@@ -1,12 +1,9 @@
-"""Shorter steps for the few pixels that a frame counts many times over.
+"""A diagonal preconditioner: shorter steps for the few pixels that dominate a frame's norm.
 
 A boundary rule that repeats border pixels at every level, as an expansive symmetric wavelet
-transform does, multiplies the frame's norm. With one step size, the whole image would crawl at the
-pace of its corners. Scaling each pixel's step is the diagonal preconditioning of Pock and
-Chambolle (ICCV 2011), and leaves the minimiser as it is.
+transform does, multiplies the frame's norm, and so shortens a step that all pixels share. A step
+for each pixel (Pock and Chambolle, ICCV 2011) avoids that, and leaves the minimiser as it is.
 """
-
-from __future__ import annotations
 
 import weakref
 from typing import Any, NamedTuple
@@ -16,28 +13,32 @@ import numpy as np
 import benchkit
 from benchkit_solvers.weights import mean_gain, parseval_gain
 
-_LOPSIDED = 3.0  # The norm, over that of a tight frame of the same energy.
-_ROUNDS, _PROBES = 3, 12
-_TOLERATED = 2.0  # Above the scatter of so few probes.
-_found: weakref.WeakKeyDictionary[Any, Damping] = weakref.WeakKeyDictionary()
+# Heuristics: try a preconditioner if the norm is this many times that of a tight frame of the same
+# energy, and keep it if it divides the norm by this much. The symmetric DWT's norm reaches 15.
+_NORM_RATIO, _LEAST_REDUCTION = 3.0, 2
+_ROUNDS, _PROBES = 3, 12  # Heuristic: rounds of equilibration, and random images in each.
+_TOLERATED = 2.0  # A row's norm over the median; above the scatter of so few probes.
 
 
-class Damping(NamedTuple):
+class DiagonalPreconditioner(NamedTuple):
     """A factor T of at most 1 on each pixel's step, if any, and the norm of ``F sqrt(T)``."""
 
     factors: np.ndarray | None
     norm: float
 
 
-def damping_for(frame: benchkit.Frame) -> Damping:
-    """Return the damping that a frame needs: for most, none."""
+_found: weakref.WeakKeyDictionary[Any, DiagonalPreconditioner] = weakref.WeakKeyDictionary()
+
+
+def preconditioner_for(frame: benchkit.Frame) -> DiagonalPreconditioner:
+    """Return the preconditioner that a frame needs: for most, none."""
     if frame not in _found:
-        _found[frame] = Damping(None, frame.norm)
-        if frame.norm > _LOPSIDED * mean_gain(frame) / parseval_gain(frame):
+        _found[frame] = DiagonalPreconditioner(None, frame.norm)
+        if frame.norm > _NORM_RATIO * mean_gain(frame) / parseval_gain(frame):
             scaled = _equilibrated(frame)
             norm = benchkit.frame(scaled, frame.shape, dtype=frame.dtype).norm
-            if norm < frame.norm / 2:
-                _found[frame] = Damping(scaled.scale**2, norm)
+            if norm < frame.norm / _LEAST_REDUCTION:
+                _found[frame] = DiagonalPreconditioner(scaled.scale**2, norm)
     return _found[frame]
 
 

@@ -8,15 +8,15 @@ from typing import Annotated, Literal
 import numpy as np
 
 import benchkit
-from benchkit_solvers.pds.preconditioner import damping_for
+from benchkit_solvers.pds.preconditioner import preconditioner_for
 from benchkit_solvers.pds.splitting import Splitting
 from benchkit_solvers.pds.steps import AdaptiveSteps, FixedSteps
-from benchkit_solvers.pds.terms import Ball, Sparsity, Term, Variation
-from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
+from benchkit_solvers.pds.terms import NoiseBall, Term, TotalVariation, WeightedL1
+from benchkit_solvers.stopping import MAX_ITERATIONS, Cap, Change, RelativeChange, Tolerance
 from benchkit_solvers.synthesis.data_term import Start, Step, first_image
 from benchkit_solvers.weights import LowpassWeight, Weighting, l1_weights
 
-_PAPER_TOLERANCE = 0.01
+_PAPER_TOLERANCE = 0.01  # That of the DDCT and DADCF papers.
 
 
 @dataclass
@@ -24,14 +24,19 @@ class Pds(benchkit.Solver):
     """Primal-dual splitting: the image with the sparsest coefficients that fits the measurements.
 
     It minimises ``l1 |w F x|_1 + tv |W D x|_{1,2}`` over x in [0, 1], subject to
-    ``|A x - y| <= eps``. F is the frame, D takes forward differences, W keeps the pixels on the
-    rims of blocks, A is the degradation, and eps is `radius` times the norm of the noise.
+    ``|A x - y| <= eps``. F is the frame, D takes forward differences, W keeps the pixels on
+    block boundaries, A is the degradation, and eps is `radius` times the norm of the noise.
+    Each term ``g_i(K_i x)`` has a dual variable z_i, and an iteration with relaxation rho is::
+
+        p   = clip(x - tau sum_i K_i* z_i, 0, 1)
+        z_i = z_i + rho (prox_{sigma_i g_i*}(z_i + sigma_i K_i (2 p - x)) - z_i)
+        x   = x + rho (p - x)
 
     Parameters
     ----------
     tv : float
-        Weight of the total variation on block rims. For a transform without blocks, every pixel
-        gets 28/64 of it: the share of an 8x8 block that is rim.
+        Weight of the total variation on block boundaries. For a transform without blocks, every
+        pixel gets 28/64 of it: the share of an 8x8 block's pixels that lie on its boundary.
     lowpass_weight : float
         Multiplies the weight of the lowpass bands; 0 leaves them alone.
     weights : {"gain", "flat"}
@@ -45,9 +50,9 @@ class Pds(benchkit.Solver):
     tv_block : int, optional
         Block side for the total variation, in place of the transform's; 1 is plain total variation.
     primal_step : float, optional
-        Giving a step selects the papers' plain iteration; theirs is 0.01. By default steps adapt.
+        A fixed tau, which selects the papers' iteration; theirs is 0.01. By default steps adapt.
     dual_step : float, optional
-        The papers' is 8.3333. By default the largest that is safe.
+        A fixed dual step sigma_i; the papers' is 8.3333. By default the largest that is safe.
     start : {"estimate", "adjoint", "zero"}
         Start from the degradation's first estimate, from ``A* y`` as the papers do, or from 0.
     stop : {"settled", "change"}
@@ -55,7 +60,7 @@ class Pds(benchkit.Solver):
     tol : float, optional
         By default 0.01 for either rule.
     max_iterations : int
-        The cap on passes.
+        The most iterations to run.
 
     References
     ----------
@@ -75,7 +80,7 @@ class Pds(benchkit.Solver):
     start: Start = "estimate"
     stop: Literal["settled", "change"] = "settled"
     tol: Tolerance = None
-    max_iterations: Cap = CAP
+    max_iterations: Cap = MAX_ITERATIONS
 
     def __post_init__(self) -> None:
         if not self.l1 and not self.tv:
@@ -84,15 +89,15 @@ class Pds(benchkit.Solver):
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
         splitting = self._split(problem, frame)
-        steps: FixedSteps | AdaptiveSteps
-        if self._is_plain:
-            steps = FixedSteps(splitting.terms, self.primal_step, self.dual_step)
-        else:
-            steps = AdaptiveSteps(problem, splitting)
+        steps = (
+            FixedSteps(splitting.terms, self.primal_step, self.dual_step)
+            if self._is_plain
+            else AdaptiveSteps(problem, splitting)
+        )
         is_done = self._stopping_rule(problem, splitting.image)
         for iteration in range(1, self.max_iterations + 1):
             steps.adapt(iteration)
-            splitting.advance(steps.primal, steps.duals, steps.relaxation)
+            splitting.iterate(steps.tau, steps.sigmas, steps.rho)
             problem.report(iteration, splitting.estimate)
             if is_done(iteration, splitting.image):
                 return benchkit.Solution(splitting.estimate(), iteration)
@@ -104,17 +109,15 @@ class Pds(benchkit.Solver):
 
     def _split(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Splitting:
         image, radius = first_image(problem, self.start), self._radius(problem)
-        sparsity = Sparsity(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
-        damping = None
-        if not self._is_plain:
-            damping, sparsity.norm = damping_for(frame)
+        sparsity = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
+        factors, sparsity.norm = (None, frame.norm) if self._is_plain else preconditioner_for(frame)
         terms: list[Term] = [sparsity]
         if self.tv:
-            terms.append(Variation(frame, self.tv, self.tv_block or frame.block_size))
+            terms.append(TotalVariation(frame, self.tv, self.tv_block or frame.block_size))
         if problem.mask is not None and not radius and not self._is_plain:
             np.copyto(image, problem.observed, where=problem.mask)
-            return Splitting(image, terms, problem.mask, damping)
-        return Splitting(image, [*terms, Ball(problem, radius, sparsity.spare)], damping=damping)
+            return Splitting(image, terms, problem.mask, factors)
+        return Splitting(image, [*terms, NoiseBall(problem, radius, sparsity.spare)], None, factors)
 
     def _radius(self, problem: benchkit.Problem) -> float:
         if self.noise == "expected":
@@ -125,7 +128,7 @@ class Pds(benchkit.Solver):
 
     def _stopping_rule(self, problem: benchkit.Problem, first: np.ndarray) -> Callable[..., bool]:
         if self.stop == "settled":
-            return Settled(problem, self.tol).is_met
+            return RelativeChange(problem, self.tol).is_met
         change, tol = Change(first), _PAPER_TOLERANCE if self.tol is None else self.tol
-        # The duals start at 0, so nothing moves in the first pass.
-        return lambda iteration, image: change.absolute(image) <= tol and iteration > 1
+        # The duals start at 0, so nothing moves in the first iteration.
+        return lambda iteration, image: change(image) <= tol and iteration > 1

@@ -1,6 +1,4 @@
-"""The least-squares term that ISTA, FISTA and IHT descend on."""
-
-from __future__ import annotations
+"""The least-squares term that ISTA, FISTA and IHT minimise."""
 
 from typing import Annotated, Literal
 
@@ -21,14 +19,8 @@ def first_image(problem: benchkit.Problem, start: Start) -> np.ndarray:
     return problem.operator.adjoint(problem.observed, image) if start == "adjoint" else image
 
 
-class Misfit:
-    """``|A S c - y|^2 / 2`` for the degradation A, the frame's synthesis S and coefficients c.
-
-    Attributes
-    ----------
-    image, residual : ndarray
-        ``S c`` and ``A S c - y`` for the coefficients last given to `evaluate`.
-    """
+class DataTerm:
+    """``|A S c - y|^2 / 2`` for the degradation A, the frame's synthesis S and coefficients c."""
 
     def __init__(self, problem: benchkit.Problem, frame: benchkit.Frame) -> None:
         self._problem, self._synthesis = problem, frame.synthesis
@@ -45,7 +37,7 @@ class Misfit:
         return self._synthesis.forward(coefficients, self._back)
 
     def evaluate(self, coefficients: np.ndarray) -> None:
-        """Update `image` and `residual`."""
+        """Set `image` to ``S c`` and `residual` to ``A S c - y``."""
         self._synthesis.forward(coefficients, self.image)
         self._problem.operator.forward(self.image, self.residual)
         combine(self.residual, 1, self._problem.observed, -1)

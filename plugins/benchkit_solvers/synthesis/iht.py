@@ -4,21 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+import numpy as np
+
 import benchkit
 from benchkit_solvers.arrays.vectors import combine, copy_of
 from benchkit_solvers.budget import Budget, check_keep
-from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
-from benchkit_solvers.synthesis.data_term import Misfit, Start, Step, first_image
+from benchkit_solvers.stopping import MAX_ITERATIONS, Cap, Change, RelativeChange, Tolerance
+from benchkit_solvers.synthesis.data_term import DataTerm, Start, Step, first_image
 from benchkit_solvers.weights import LowpassWeight, Weighting
 
-_PAPER_TOLERANCE = 1e-7
+_PAPER_TOLERANCE = 1e-7  # That of the NSOLT approximation experiment.
 
 
 @dataclass
 class Iht(benchkit.Solver):
     """Iterative hard thresholding: the best fit that it finds with a budget of coefficients.
 
-    It repeats ``c <- keep_largest(c + step S* A* (y - A S c))`` and returns ``S c``, where A is the
+    It repeats ``c <- keep_largest(c - step S* A* (A S c - y))`` and returns ``S c``, where A is the
     degradation and S the frame's synthesis. The problem is not convex, so the start matters.
 
     Parameters
@@ -38,7 +40,7 @@ class Iht(benchkit.Solver):
     tol : float, optional
         By default 0.01 for the shared rule and 1e-7 for the other.
     max_iterations : int
-        The cap on passes.
+        The most iterations to run.
 
     References
     ----------
@@ -53,32 +55,33 @@ class Iht(benchkit.Solver):
     start: Start = "estimate"
     stop: Literal["settled", "residual"] = "settled"
     tol: Tolerance = None
-    max_iterations: Cap = CAP
+    max_iterations: Cap = MAX_ITERATIONS
 
     def __post_init__(self) -> None:
         check_keep(self.keep)
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
-        misfit = Misfit(problem, frame)
-        step = self.step or misfit.safe_step()
+        data_term = DataTerm(problem, frame)
+        step = self.step or data_term.safe_step()
         budget = Budget(problem, frame, self.keep, self.weights, self.lowpass_weight)
         coefficients = copy_of(frame.forward(first_image(problem, self.start)))
-        misfit.evaluate(coefficients)
-        is_done = self._stopping_rule(problem, misfit)
+        data_term.evaluate(coefficients)
+        is_done = self._stopping_rule(problem, data_term.residual)
         for iteration in range(1, self.max_iterations + 1):
-            combine(coefficients, 1, misfit.gradient(), -step)
+            # c = keep_largest(c - step S* A* (A S c - y))
+            combine(coefficients, 1, data_term.gradient(), -step)
             budget.enforce(coefficients)
-            misfit.evaluate(coefficients)
-            problem.report(iteration, misfit.image)
-            if is_done(iteration, misfit.image):
-                return benchkit.Solution(misfit.image, iteration)
-        return benchkit.Solution(misfit.image, self.max_iterations, converged=False)
+            data_term.evaluate(coefficients)
+            problem.report(iteration, data_term.image)
+            if is_done(iteration, data_term.image):
+                return benchkit.Solution(data_term.image, iteration)
+        return benchkit.Solution(data_term.image, self.max_iterations, converged=False)
 
-    def _stopping_rule(self, problem: benchkit.Problem, misfit: Misfit) -> Callable[..., bool]:
+    def _stopping_rule(
+        self, problem: benchkit.Problem, residual: np.ndarray
+    ) -> Callable[..., bool]:
         if self.stop == "settled":
-            return Settled(problem, self.tol).is_met
-        change, tol = Change(misfit.residual), _PAPER_TOLERANCE if self.tol is None else self.tol
-        return lambda iteration, image: (
-            change.absolute(misfit.residual) <= (tol * problem.count) ** 0.5
-        )
+            return RelativeChange(problem, self.tol).is_met
+        change, tol = Change(residual), _PAPER_TOLERANCE if self.tol is None else self.tol
+        return lambda iteration, image: change(residual) <= (tol * problem.count) ** 0.5

@@ -10,8 +10,8 @@ import numpy as np
 
 import benchkit
 from benchkit_solvers.arrays.vectors import copy_of, norm
-from benchkit_solvers.stopping import CAP, Cap, Change, Settled, Tolerance
-from benchkit_solvers.synthesis.data_term import Misfit, Start, Step, first_image
+from benchkit_solvers.stopping import MAX_ITERATIONS, Cap, Change, RelativeChange, Tolerance
+from benchkit_solvers.synthesis.data_term import DataTerm, Start, Step, first_image
 from benchkit_solvers.weights import (
     BandValues,
     LowpassWeight,
@@ -20,8 +20,10 @@ from benchkit_solvers.weights import (
     parseval_gain,
 )
 
-Passes = Iterator[Callable[[], np.ndarray]]
-_PAPER_TOLERANCE = 1e-7
+Iterates = Iterator[Callable[[], np.ndarray]]
+_PAPER_TOLERANCE = 1e-7  # That of the NSOLT inpainting experiment.
+# The rule for lam=auto, fitted on the `tuning` images.
+_LAM_PER_NOISE, _NOISE_POWER, _LAM_WITHOUT_NOISE = 4, 1.5, 0.03
 
 
 @dataclass
@@ -29,7 +31,10 @@ class Ista(benchkit.Solver):
     """Iterative soft thresholding: sparse synthesis coefficients that fit the measurements.
 
     It minimises ``|A S c - y|^2 / 2 + lam |w c|_1`` over c and returns ``S c``, where A is the
-    degradation and S the frame's synthesis. `fista` solves the same problem in fewer passes.
+    degradation and S the frame's synthesis. `fista` solves the same problem in fewer iterations.
+    With soft thresholding as the prox of the l1 norm, an iteration is::
+
+        c = soft(c - step S* A* (A S c - y), step lam w)
 
     Parameters
     ----------
@@ -48,7 +53,7 @@ class Ista(benchkit.Solver):
     tol : float, optional
         By default 0.01 for the shared rule and 1e-7 for the other.
     max_iterations : int
-        The cap on passes.
+        The most iterations to run.
 
     References
     ----------
@@ -63,20 +68,20 @@ class Ista(benchkit.Solver):
     start: Start = "estimate"
     stop: Literal["settled", "coefficients"] = "settled"
     tol: Tolerance = None
-    max_iterations: Cap = CAP
+    max_iterations: Cap = MAX_ITERATIONS
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
-        misfit = Misfit(problem, frame)
-        step = self.step or misfit.safe_step()
+        data_term = DataTerm(problem, frame)
+        step = self.step or data_term.safe_step()
         lam = _automatic_lam(problem, frame) if self.lam == "auto" else self.lam
-        limits = BandValues(
+        thresholds = BandValues(
             frame, step * lam * l1_weights(frame, self.weights, self.lowpass_weight)
         )
         coefficients = copy_of(frame.forward(first_image(problem, self.start)))
         is_done = self._stopping_rule(problem, coefficients)
-        passes = self._passes(misfit, limits, step, coefficients)
-        for iteration, image in enumerate(passes, 1):
+        iterates = self._iterates(data_term, thresholds, step, coefficients)
+        for iteration, image in enumerate(iterates, 1):
             problem.report(iteration, image)
             converged = is_done(iteration, image)
             if converged or iteration >= self.max_iterations:
@@ -85,47 +90,34 @@ class Ista(benchkit.Solver):
 
     def _stopping_rule(self, problem: benchkit.Problem, values: np.ndarray) -> Callable[..., bool]:
         if self.stop == "settled":
-            return Settled(problem, self.tol).is_met
+            return RelativeChange(problem, self.tol).is_met
         change, tol = Change(values), _PAPER_TOLERANCE if self.tol is None else self.tol
-        return lambda iteration, image: change.relative(values) <= math.sqrt(tol)
+        return lambda iteration, image: change(values) <= math.sqrt(tol) * (norm(values) or 1)
 
-    def _passes(
-        self, misfit: Misfit, limits: BandValues, step: float, values: np.ndarray
-    ) -> Passes:
-        """Update `values` in place for ever, giving after each pass a way to get its image."""
-        from benchkit_solvers.arrays.coefficient_kernels import shrink_step
+    def _iterates(
+        self, data_term: DataTerm, thresholds: BandValues, step: float, values: np.ndarray
+    ) -> Iterates:
+        """Update `values` in place for ever, giving after each iteration a way to get its image."""
+        from benchkit_solvers.arrays.coefficient_kernels import ista_step
 
-        misfit.evaluate(values)
+        data_term.evaluate(values)
         while True:
-            limits.run(shrink_step, values, misfit.gradient(), step)
-            misfit.evaluate(values)
-            yield lambda: misfit.image
+            # c = soft(c - step S* A* (A S c - y), step lam w)
+            thresholds.run(ista_step, values, data_term.gradient(), step)
+            data_term.evaluate(values)
+            yield lambda: data_term.image
 
 
 class Fista(Ista):
-    """Fast iterative soft thresholding: `ista` with momentum, restarted when it points uphill.
+    """Fast iterative soft thresholding: `ista` with momentum and adaptive restart.
 
-    It minimises ``|A S c - y|^2 / 2 + lam |w c|_1`` over c and returns ``S c``, where A is the
-    degradation and S the frame's synthesis.
+    It has the cost and the parameters of `ista`. From ``v = c`` and ``t = 1``, an iteration is::
 
-    Parameters
-    ----------
-    lam : float or "auto"
-        Weight of the l1 norm. By default it follows the noise and the degradation's gain.
-    lowpass_weight : float
-        Multiplies the weight of the lowpass bands; 0 leaves them alone.
-    weights : {"gain", "flat"}
-        As in `ista`: by each band's noise gain, or all 1.
-    step : float, optional
-        The gradient step; by default the largest that is safe.
-    start : {"estimate", "adjoint", "zero"}
-        The image whose coefficients it starts from.
-    stop : {"settled", "coefficients"}
-        The shared rule, or ``|c_new - c|^2 <= tol |c_new|^2``.
-    tol : float, optional
-        By default 0.01 for the shared rule and 1e-7 for the other.
-    max_iterations : int
-        The cap on passes.
+        c_new = soft(v - step S* A* (A S v - y), step lam w)
+        t_new = (1 + sqrt(1 + 4 t^2)) / 2
+        v_new = c_new + (t - 1) / t_new (c_new - c)
+
+    It restarts, with ``v_new = c_new`` and ``t_new = 1``, if ``<v - c_new, c_new - c> > 0``.
 
     References
     ----------
@@ -133,27 +125,34 @@ class Fista(Ista):
     problems", SIAM J. Imaging Sciences 2(1), 2009.
     """
 
-    def _passes(
-        self, misfit: Misfit, limits: BandValues, step: float, values: np.ndarray
-    ) -> Passes:
-        from benchkit_solvers.arrays.coefficient_kernels import shrink_step_ahead
+    def _iterates(
+        self, data_term: DataTerm, thresholds: BandValues, step: float, values: np.ndarray
+    ) -> Iterates:
+        from benchkit_solvers.arrays.coefficient_kernels import fista_step
 
-        ahead, uphill, pace = copy_of(values), np.empty(len(limits)), 1.0
-        image = functools.partial(misfit.synthesise, values)
+        extrapolated, restart, t = copy_of(values), np.empty(len(thresholds)), 1.0
+        image = functools.partial(data_term.synthesise, values)
         while True:
-            misfit.evaluate(ahead)
-            previous, pace = pace, (1 + math.sqrt(1 + 4 * pace**2)) / 2
-            momentum = (previous - 1) / pace
-            limits.run(shrink_step_ahead, values, ahead, misfit.gradient(), step, momentum, uphill)
-            if uphill.sum() > 0:
-                np.copyto(ahead, values)
-                pace = 1.0
+            data_term.evaluate(extrapolated)
+            t_new = (1 + math.sqrt(1 + 4 * t**2)) / 2
+            gradient, momentum, t = data_term.gradient(), (t - 1) / t_new, t_new
+            # c_new = soft(v - step gradient, step lam w);  v = c_new + momentum (c_new - c)
+            thresholds.run(fista_step, values, extrapolated, gradient, step, momentum, restart)
+            if restart.sum() > 0:
+                np.copyto(extrapolated, values)
+                t = 1.0
             yield image
 
 
+# The two share one Parameters section, which is the last paragraph but one of `Ista`'s docstring.
+_PARAMETERS = (Ista.__doc__ or "").rpartition("\n\n")[0].rpartition("\n\n")[2]
+Fista.__doc__ = f"{Fista.__doc__}\n{_PARAMETERS}"
+
+
 def _automatic_lam(problem: benchkit.Problem, frame: benchkit.Frame) -> float:
-    """Return a weight that suits photographs, by a rule fitted on the `tuning` images."""
+    """Return a weight that suits photographs, from the noise and the degradation's gain."""
     probe = np.random.default_rng(0).standard_normal(problem.shape, frame.dtype)
     gain = norm(problem.operator.forward(probe)) / norm(probe)
-    without_noise = 0.03 * (gain / problem.operator.norm) ** 2
-    return parseval_gain(frame) * gain * max(4 * problem.noise_std**1.5, without_noise)
+    without_noise = _LAM_WITHOUT_NOISE * (gain / problem.operator.norm) ** 2
+    with_noise = _LAM_PER_NOISE * problem.noise_std**_NOISE_POWER
+    return parseval_gain(frame) * gain * max(with_noise, without_noise)

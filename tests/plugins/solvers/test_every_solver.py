@@ -55,7 +55,7 @@ def test_a_flat_image_comes_back_at_once(solver, shape, grey):
 
 
 @pytest.mark.parametrize("solver", ITERATIVE)
-def test_every_pass_is_reported_and_the_cap_is_flagged(small, transforms, solver):
+def test_every_iteration_is_reported_and_the_cap_is_flagged(small, transforms, solver):
     observation, seen = small("inpaint").observation, {}
     frame, spec = benchkit.frame(transforms["loose"], (4, 6)), f"{solver}:tol=0:max_iterations=7"
     solution = watch(observation, frame, spec, lambda k, image: seen.update({k: image().copy()}))
@@ -66,7 +66,7 @@ def test_every_pass_is_reported_and_the_cap_is_flagged(small, transforms, solver
 
 @pytest.mark.parametrize("solver", ITERATIVE)
 @pytest.mark.parametrize("degradation", ["inpaint", "noiselet:sigma=5", "blur"])
-def test_a_pass_allocates_no_image(solver, degradation):
+def test_an_iteration_allocates_no_image(solver, degradation):
     image = data.camera()[:256] / 255
     observation, frame = benchkit.degrade(image, degradation), benchkit.frame("dct", image.shape)
     spec, peaks = f"{solver}:max_iterations=5", []

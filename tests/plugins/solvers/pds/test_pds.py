@@ -6,15 +6,17 @@ from scipy.optimize import linprog, minimize
 from skimage import data
 
 import benchkit
-from benchkit_solvers.pds.preconditioner import damping_for
+from benchkit_solvers.pds.preconditioner import preconditioner_for
 
 EXACT = "tol=1e-6:max_iterations=30000"
 
 
 def differences(shape):
-    """Return the matrices of the forward differences down and across."""
-    down, across = (np.diff(np.eye(side), axis=0, append=np.eye(side)[-1:]) for side in shape)
-    return np.kron(down, np.eye(shape[1])), np.kron(np.eye(shape[0]), across)
+    """Return the matrices of the forward differences, vertical and horizontal."""
+    vertical, horizontal = (
+        np.diff(np.eye(side), axis=0, append=np.eye(side)[-1:]) for side in shape
+    )
+    return np.kron(vertical, np.eye(shape[1])), np.kron(np.eye(shape[0]), horizontal)
 
 
 def least_l1(weighted, matrix, observed):
@@ -78,14 +80,14 @@ def test_pds_solves_the_linear_programme(small, transforms, name, degradation, s
         ("silent", "noiselet:rate=0.5:sigma=20", 12, 4),
     ],
 )
-def test_pds_with_variation_and_a_ball(small, transforms, name, degradation, count, block):
+def test_pds_with_total_variation_and_a_ball(small, transforms, name, degradation, count, block):
     problem, transform = small(degradation), transforms[name]
-    rim = np.full(24, 28 / 64)
+    boundary = np.full(24, 28 / 64)
     if block:
-        rim = np.isin(np.indices((4, 6)) % block, (0, block - 1)).any(axis=0).ravel()
-    down, across = differences((4, 6))
+        boundary = np.isin(np.indices((4, 6)) % block, (0, block - 1)).any(axis=0).ravel()
+    vertical, horizontal = differences((4, 6))
     sparsity = transform.l1_weights()[:, None] * transform.matrix
-    rows = np.vstack([sparsity, 0.7 * rim[:, None] * (down + 1j * across)])
+    rows = np.vstack([sparsity, 0.7 * boundary[:, None] * (vertical + 1j * horizontal)])
     radius = 1.2 * 20 / 255 * count**0.5
     found = problem.solve(transform, f"pds:tv=0.7:tv_block={block}:radius=1.2:{EXACT}")
     assert np.linalg.norm(problem.matrix @ found - problem.observed) <= radius * (1 + 1e-4)
@@ -95,20 +97,20 @@ def test_pds_with_variation_and_a_ball(small, transforms, name, degradation, cou
 def test_the_papers_settings_give_the_papers_iteration(small, transforms):
     problem, frame = small("noiselet:rate=0.5:sigma=20"), transforms["orthonormal"].matrix
     matrix, observed, radius = problem.matrix, problem.observed, problem.observation.noise_norm
-    x, sparse, fit, passes, change = matrix.T @ observed, np.zeros(24), np.zeros(12), 0, 1
-    while passes < 2 or change > 1e-3:
+    x, sparse, fit, iterations, change = matrix.T @ observed, np.zeros(24), np.zeros(12), 0, 1
+    while iterations < 2 or change > 1e-3:
         new = np.clip(x - 0.01 * (frame.T @ sparse + matrix.T @ fit), 0, 1)
         sparse = np.clip(sparse + 8 * frame @ (2 * new - x), -0.5, 0.5)
         fit = fit + 8 * matrix @ (2 * new - x)
         away = fit / 8 - observed
         fit -= 8 * (observed + away * min(1, radius / np.linalg.norm(away)))
-        x, change, passes = new, np.linalg.norm(new - x), passes + 1
+        x, change, iterations = new, np.linalg.norm(new - x), iterations + 1
     spec = (
         "pds:l1=0.5:lowpass_weight=1:weights=flat:noise=drawn:primal_step=0.01:dual_step=8"
         ":start=adjoint:stop=change:tol=0.001"
     )
     solution = benchkit.solve(problem.observation, transforms["orthonormal"], spec)
-    assert solution.iterations == passes > 20
+    assert solution.iterations == iterations > 20
     assert np.allclose(solution.image.ravel(), x, 0, 1e-12)
 
 
@@ -145,7 +147,7 @@ def test_the_default_rule_does_not_depend_on_the_size():
     assert np.allclose(many.image[:32, :32], one.image)
 
 
-def test_small_steps_do_not_pass_for_convergence(small, transforms):
+def test_small_steps_are_not_taken_for_convergence(small, transforms):
     spec = "pds:primal_step=1e-6:max_iterations=300"
     assert not benchkit.solve(small("inpaint").observation, transforms["loose"], spec).converged
 
@@ -160,12 +162,12 @@ def test_impossible_settings_are_refused(small, transforms):
 
 def test_pds_is_quick_and_right_on_a_frame_that_overcounts_one_pixel(small, transforms):
     problem, cosines = small("noiselet:rate=0.6"), transforms["orthonormal"]
-    lopsided = type(cosines)(np.vstack([cosines.matrix, np.tile(np.eye(24)[5], (200, 1))]))
-    weighted = lopsided.l1_weights()[:, None] * lopsided.matrix
-    found = problem.solve(lopsided, f"pds:{EXACT}")
+    unbalanced = type(cosines)(np.vstack([cosines.matrix, np.tile(np.eye(24)[5], (200, 1))]))
+    weighted = unbalanced.l1_weights()[:, None] * unbalanced.matrix
+    found = problem.solve(unbalanced, f"pds:{EXACT}")
     optimum = least_l1(weighted, problem.matrix, problem.observed)
     assert np.abs(weighted @ found).sum() == pytest.approx(optimum, rel=1e-4)
-    assert damping_for(benchkit.frame(lopsided, (4, 6))).factors.argmin() == 5
+    assert preconditioner_for(benchkit.frame(unbalanced, (4, 6))).factors.argmin() == 5
 
     observation = benchkit.degrade(data.camera()[100:164, 200:264] / 255, "inpaint")
     assert benchkit.solve(observation, "dwt", "pds", "symmetric").iterations < 600
