@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Iterable
 
+_ROUNDS_UP = 0.9995  # At three significant figures, this rounds to 1.00.
+
 
 def count(number: int, noun: str) -> str:
     """Return ``1 entry`` or ``3 entries``."""
@@ -19,8 +21,8 @@ def listing(names: Iterable[object], most: int = 4) -> str:
 
 def duration(seconds: float) -> str:
     """Return a time in seconds or milliseconds, to about three figures."""
-    value, unit = (seconds, "s") if seconds >= 0.9995 else (seconds * 1e3, "ms")
-    decimals = 0 if value >= 99.95 else 1 if value >= 9.995 else 2
+    value, unit = (seconds, "s") if seconds >= _ROUNDS_UP else (seconds * 1e3, "ms")
+    decimals = 0 if value >= 100 * _ROUNDS_UP else 1 if value >= 10 * _ROUNDS_UP else 2
     return f"{value:.{decimals}f} {unit}"
 
 

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+from textwrap import TextWrapper
 
 from benchkit.cli.terminal import print_table, say
 from benchkit.ranking.leaderboard import Leaderboard, Row
 from benchkit.report import columns
 from benchkit.text import count, listing, printable
 
-WIDTH = 120
-MOST_TASKS = 60
-MOST_ROWS = 60
-MOST_NAMES = 8
+WIDTH = 120  # Characters: a wide terminal.
+MOST_TASKS, MOST_ROWS, MOST_NAMES = 60, 60, 8  # More would only scroll away; exports have all.
 _SHORT_HEADINGS = {"redundancy": "red.", "capped": "cap"}
-_SEE_EXPORT = "'benchkit leaderboard DIR --format csv' gives all"
+_SEE_EXPORT = "'benchkit leaderboard DIR --format csv' lists them all"
 
 
 def print_leaderboards(boards: Sequence[Leaderboard], highlight: Collection[str] = ()) -> None:
@@ -26,21 +24,23 @@ def print_leaderboards(boards: Sequence[Leaderboard], highlight: Collection[str]
         if index:
             say()
         say(board.task)
-        _paragraph(columns.caption(board))
+        print_paragraph(columns.caption(board))
         _print_rows(board, highlight)
         notes = [*columns.unranked_lines(board, MOST_NAMES), *columns.notes_of(board)]
         for text in [*notes, *islice(_verdicts(board, highlight), MOST_NAMES)]:
-            _paragraph(text)
+            print_paragraph(text)
     if len(boards) > MOST_TASKS:
         say()
         say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
     if any(len(board.rows) > 1 and len(board.images) > 1 for board in boards):
         say()
-        _paragraph(f"{columns.METHOD} {columns.PLACES}")
+        say(f"Entries with the same rank do not differ significantly. {columns.RANK_INTERVAL}")
 
 
-def _paragraph(text: str) -> None:
-    wrapper = textwrap.TextWrapper(WIDTH, break_long_words=False, break_on_hyphens=False)
+def print_paragraph(text: str, lead: str = "") -> None:
+    """Print wrapped text. It starts with `lead`, and later lines are indented to match."""
+    wrapper = TextWrapper(WIDTH, lead, " " * len(lead), break_long_words=False)
+    wrapper.break_on_hyphens = False
     for line in wrapper.wrap(printable(text)):
         say(line)
 
@@ -51,8 +51,8 @@ def _print_rows(board: Leaderboard, highlight: Collection[str]) -> None:
     rows += list(wanted)[:MOST_NAMES]
     if not rows:
         return
-    for places, headings in ((True, {}), (False, {}), (False, _SHORT_HEADINGS)):
-        shown = columns.columns_of(board, places)
+    for rank_intervals, headings in ((True, {}), (False, {}), (False, _SHORT_HEADINGS)):
+        shown = columns.columns_of(board, rank_intervals)
         header = [headings.get(column.heading, column.heading) for column in shown]
         cells = [[column.text(row) for column in shown] for row in rows]
         if sum(2 + max(map(len, texts)) for texts in zip(header, *cells, strict=True)) <= WIDTH + 2:
@@ -81,6 +81,6 @@ def _verdict(board: Leaderboard, row: Row) -> str:
         text += f": {columns.signed(row.difference)} dB against {board.baseline}"
         text += f", 95% interval {columns.interval_text(row.interval)}" if row.interval else ""
         text += f", ahead on {row.wins} of {count(len(board.images), 'image')}"
-    if row.places and row.places[0] < row.places[1]:
-        text += f". The tests leave places {columns.span(row.places)} open to it"
+    if row.rank_interval and row.rank_interval[0] < row.rank_interval[1]:
+        text += f". Its rank interval is {columns.span(row.rank_interval)}"
     return f"{text}."

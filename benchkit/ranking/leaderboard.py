@@ -13,8 +13,11 @@ import numpy as np
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
 from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords
-from benchkit.ranking.timings import Timings, TimingSetting, choose_setting, read_timings
+from benchkit.ranking.timings import SavedTimings, TimingSetting, choose_setting, read_timings
 from benchkit.text import listing
+
+_LONGEST_HINT = 200  # Characters: about two lines of a terminal.
+_SORT_DECIMALS = 9  # Means that differ only by rounding error keep their alphabetical order.
 
 DEFAULT_BASELINE = "dct"
 
@@ -25,8 +28,8 @@ class Row:
 
     Attributes
     ----------
-    places : (int, int) or None
-        The best and worst true position that the tests leave open.
+    rank_interval : (int, int) or None
+        The best and worst rank that the data allow.
     difference, interval : float, (float, float) or None
         Mean PSNR above the baseline's, and its simultaneous 95% interval.
     wins : int or None
@@ -34,7 +37,7 @@ class Row:
     seconds : float or None
         Mean time of one solve, on `machines` with `threads`.
     capped : int
-        How many of its `cells` stopped at the solver's cap before converging.
+        How many of its `cells` reached the solver's iteration limit before converging.
     timing : mapping of str to float
         Seconds of each operation that ``benchkit time`` measured.
     """
@@ -52,7 +55,7 @@ class Row:
     capped: int
     cells: int
     rank: int = 1
-    places: tuple[int, int] | None = None
+    rank_interval: tuple[int, int] | None = None
     difference: float | None = None
     interval: tuple[float, float] | None = None
     wins: int | None = None
@@ -70,11 +73,11 @@ class Leaderboard:
     unranked : dict of Entrant to str
         The others, each with the reason.
     images : list of str
-        Those behind the means.
+        The images over which the means are taken.
     seeds : int
-        The most that any image has.
+        The largest number of seeds that any image has.
     machine : str or None
-        Where most entries ran. Only times from there are compared.
+        The machine on which most entries ran. Only times from it are compared.
     timed : TimingSetting or None
         The setting of the rows' `timing`.
     notes : list of str
@@ -96,7 +99,7 @@ class Leaderboard:
         return row.seconds is not None and row.machines == (self.machine,)
 
     def leading(self, most: int) -> list[Entrant]:
-        """Return up to so many entries in the table's order, the baseline always among them."""
+        """Return the first `most` entries of the table, always including the baseline."""
         entrants = [*(row.entrant for row in self.rows), *self.unranked][:most]
         if self.baseline and self.baseline not in entrants:
             entrants[-1] = self.baseline
@@ -111,7 +114,7 @@ def build(
     Parameters
     ----------
     records : iterable of mapping
-        One a cell, as the store gives them.
+        One for each cell, as read from the results folder.
     baseline : str, optional
         A transform's name or spec, or ``TRANSFORM/BOUNDARY``. The default is the DCT.
     folder : Path, optional
@@ -121,17 +124,17 @@ def build(
 
 
 def rank_tasks(
-    fields: Mapping[Task, TaskRecords], baseline: str | None, folder: Path | None
+    by_task: Mapping[Task, TaskRecords], baseline: str | None, folder: Path | None
 ) -> list[Leaderboard]:
     """Do the work of `build` on records that are already grouped."""
-    entrants = {entrant for field in fields.values() for entrant in field}
+    entrants = {entrant for entries in by_task.values() for entrant in entries}
     check_baseline(baseline, entrants)
     timings = read_timings(folder, entrants)
-    return [_build_one(task, field, baseline, timings) for task, field in fields.items()]
+    return [_build_one(task, entries, baseline, timings) for task, entries in by_task.items()]
 
 
 def _named(name: str, entrants: Sequence[Entrant]) -> list[int]:
-    """Return the positions of the entries spelled so or, failing that, of the name's variants."""
+    """Return the indices of the entries labelled `name`, or else of those like ``name:k=v``."""
     exact = [i for i, entrant in enumerate(entrants) if name in (entrant.transform, str(entrant))]
     return exact or [
         i for i, entrant in enumerate(entrants) if entrant.transform.startswith(f"{name}:")
@@ -139,43 +142,43 @@ def _named(name: str, entrants: Sequence[Entrant]) -> list[int]:
 
 
 def check_baseline(name: str | None, entries: Iterable[tuple[str, str]]) -> None:
-    """Refuse a baseline that names none of these pairs of transform and boundary labels."""
+    """Raise `InputError` unless `name` matches one of the (transform, boundary) pairs."""
     if name is None:
         return
     entrants = [Entrant(*entry) for entry in set(entries)]
     if not _named(name, entrants):
         known = {entrant.transform for entrant in entrants}
         hint = suggest(name, {*map(str, entrants)} if "/" in name else known)
-        if len(hint) > 200:
+        if len(hint) > _LONGEST_HINT:
             hint = f"choose from {listing(sorted(known), 8)}"
         raise InputError(f"the baseline '{name}' is not among the entries; {hint}")
 
 
 def _build_one(
-    task: Task, field: TaskRecords, baseline: str | None, timings: Timings
+    task: Task, entries: TaskRecords, baseline: str | None, timings: SavedTimings
 ) -> Leaderboard:
     board = Leaderboard(task)
-    required = tasks.required_draws(field, board.notes)
-    # Entries that were never meant to work come last, so that real failures are not cut off.
-    for entrant in sorted(field, key=lambda entrant: tasks.is_skipped(field[entrant])):
-        if reason := tasks.shortfall(field[entrant], required):
+    required = tasks.required_samples(entries, board.notes)
+    # Skipped entries come last, so that a shortened list still shows the real failures.
+    for entrant in sorted(entries, key=lambda entrant: tasks.is_skipped(entries[entrant])):
+        if reason := tasks.why_unranked(entries[entrant], required):
             board.unranked[entrant] = reason
-    complete = {entrant: field[entrant] for entrant in field if entrant not in board.unranked}
+    complete = {entrant: entries[entrant] for entrant in entries if entrant not in board.unranked}
     if not complete:
         return board
 
-    draws = tasks.without_exact_images(complete, required, board.notes)
-    seeds = Counter(image for image, _ in draws)
+    samples = tasks.without_exact_images(complete, required, board.notes)
+    seeds = Counter(image for image, _ in samples)
     board.images, board.seeds = list(seeds), max(seeds.values())
-    rows = [_summarise(entrant, tasks.by_image(complete[entrant], draws)) for entrant in complete]
-    rows.sort(key=lambda row: -round(row[0].psnr, 9))
+    rows = [_summarise(entrant, tasks.by_image(complete[entrant], samples)) for entrant in complete]
+    rows.sort(key=lambda row: -round(row[0].psnr, _SORT_DECIMALS))
     board.rows = [row for row, _ in rows]
     scores = np.array([scores for _, scores in rows])
 
     ranking = statistics.rank(scores)
     for index, row in enumerate(board.rows):
         row.rank = ranking.ranks[index]
-        row.places = ranking.places[index] if ranking.places else None
+        row.rank_interval = ranking.intervals[index] if ranking.intervals else None
     _compare_with_baseline(board, scores, baseline)
     _join_times(board, timings)
     return board
@@ -196,7 +199,7 @@ def _summarise(entrant: Entrant, images: dict[str, list[Record]]) -> tuple[Row, 
 
     def mean_metric(spec: str) -> float | None:
         values = [[(r.get("metrics") or {}).get(spec) for r in seeds] for seeds in images.values()]
-        # A metric that was asked for in only some of the runs would be a mean of other cells.
+        # If some cells lack the metric, its mean cannot be compared with other entries' means.
         return None if any(None in seeds for seeds in values) else _mean(map(_mean, values))
 
     def distinct(key: str) -> tuple:
@@ -229,7 +232,7 @@ def _baseline_candidates(board: Leaderboard, asked: str | None) -> Sequence[int]
         return usable
     if len(ranked) > 1:
         state = "is not ranked" if named else "did not run"
-        board.notes.append(f"As {name} {state} here, differences are from the top entry.")
+        board.notes.append(f"As {name} {state} here, the top entry is the baseline.")
     return range(len(ranked))
 
 
@@ -240,7 +243,7 @@ def _compare_with_baseline(board: Leaderboard, scores: np.ndarray, asked: str | 
     differences = scores - scores[candidates[0]]
     means = differences.mean(axis=1).tolist()
     wins = (differences > statistics.RESOLUTION).sum(axis=1).tolist()
-    # A baseline picked by its score could have been any candidate, so all their pairs count.
+    # The baseline was chosen by its score, so correct for every pair that includes a candidate.
     comparisons = math.comb(entries, 2) - math.comb(entries - len(candidates), 2)
     halves = (
         statistics.half_widths(differences, comparisons) if comparisons and images > 1 else None
@@ -253,7 +256,7 @@ def _compare_with_baseline(board: Leaderboard, scores: np.ndarray, asked: str | 
                 row.interval = (means[index] - half, means[index] + half)
 
 
-def _join_times(board: Leaderboard, timings: Timings) -> None:
+def _join_times(board: Leaderboard, timings: SavedTimings) -> None:
     machines = Counter(row.machines[0] for row in board.rows if len(row.machines) == 1)
     board.machine = min(machines, key=lambda name: (-machines[name], name), default=None)
     entrants = [row.entrant for row in board.rows]

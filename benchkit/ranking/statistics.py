@@ -1,7 +1,7 @@
 """Paired t tests and intervals over images, corrected for the number of comparisons.
 
-The t distribution comes from `scipy.special`, which is what `scipy.stats` calls: importing the
-latter would take longer than all the rest of a run whose cells are stored.
+The t distribution comes from `scipy.special`. `scipy.stats` calls the same function, but importing
+it takes longer than a whole run whose results are already stored.
 """
 
 from __future__ import annotations
@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-LEVEL = 0.05
-# Two ways to compute one transform differ by rounding, however steadily: that is a tie (in dB).
-RESOLUTION = 1e-3
-# The matrix of all pairs grows with the square of the entries, so it has a limit.
-MOST_PAIRED = 1500
+LEVEL = 0.05  # The customary significance level.
+RESOLUTION = 1e-3  # dB. A smaller gap is a tie: rounding can separate two equal transforms.
+MOST_PAIRED = 1500  # Testing all pairs needs memory that grows with the square of the entries.
+_LEAST_VARIANCE = 1e-30  # Avoids dividing by zero when a gap is the same on every image.
 
 
 @dataclass(frozen=True)
@@ -24,18 +23,18 @@ class Ranking:
     Attributes
     ----------
     ranks : list of int
-        Shared as in a race: 1, 1, 3.
-    places : list of (int, int) or None
-        The best and worst true position that the tests leave open to each entry. All hold at
-        once, at the stated level. None beyond `MOST_PAIRED` entries.
+        Tied entries share a rank, as in 1, 1, 3.
+    intervals : list of (int, int) or None
+        Each entry's rank interval: the best and worst rank that the data allow. The intervals
+        hold simultaneously. None if there are more than `MOST_PAIRED` entries.
     """
 
     ranks: list[int]
-    places: list[tuple[int, int]] | None
+    intervals: list[tuple[int, int]] | None
 
 
 def critical_value(images: int, comparisons: int | np.ndarray) -> np.ndarray:
-    """Return the t that one of so many two-sided paired tests must pass (Bonferroni)."""
+    """Return the critical t of a two-sided paired test, Bonferroni-corrected for `comparisons`."""
     from scipy.special import stdtrit
 
     return -stdtrit(images - 1, LEVEL / (2 * comparisons))
@@ -48,7 +47,7 @@ def half_widths(differences: np.ndarray, comparisons: int) -> np.ndarray:
 
 
 def _t_values(gaps: np.ndarray, variances: np.ndarray, images: int) -> np.ndarray:
-    errors = np.sqrt(np.maximum(variances, 1e-30) / images)
+    errors = np.sqrt(np.maximum(variances, _LEAST_VARIANCE) / images)
     return np.where(gaps > RESOLUTION, gaps / errors, 0.0)
 
 
@@ -61,30 +60,30 @@ def beats(scores: np.ndarray) -> np.ndarray:
         At least two of each.
     """
     entries, images = scores.shape
-    # Taking out each image's difficulty first keeps the variances of differences accurate.
+    # Subtracting each image's mean score first keeps the variances of differences accurate.
     centred = scores - scores.mean(axis=0)
     means = centred.mean(axis=1)
     centred -= means[:, None]
     covariance = centred @ centred.T / (images - 1)
-    own = covariance.diagonal()
-    t = _t_values(means[:, None] - means, own[:, None] + own - 2 * covariance, images)
+    variances = covariance.diagonal()
+    t = _t_values(means[:, None] - means, variances[:, None] + variances - 2 * covariance, images)
 
-    # Each rejection lowers the bar for the rest, until no further pair clears it.
+    # Holm's step-down: each rejection lowers the critical value, until no more pairs exceed it.
     ascending, pairs, rejected = np.sort(t[t > 0]), entries * (entries - 1) // 2, 0
     while True:
-        bar = critical_value(images, pairs - rejected)
-        cleared = ascending.size - int(np.searchsorted(ascending, bar, side="right"))
-        if cleared in (rejected, pairs):
-            return t > bar
-        rejected = cleared
+        critical = critical_value(images, pairs - rejected)
+        exceeding = ascending.size - int(np.searchsorted(ascending, critical, side="right"))
+        if exceeding in (rejected, pairs):
+            return t > critical
+        rejected = exceeding
 
 
 def rank(scores: np.ndarray) -> Ranking:
     """Rank rows that are in descending order of their means.
 
-    Going down the table, an entry shares the current rank unless one that holds this rank is
-    significantly better. So no rank contradicts the means, no two entries that share one can be
-    told apart, and a single erratic entry cannot merge the whole table.
+    Going down the table, an entry shares the current rank unless an entry of that rank is
+    significantly better. So the ranks follow the means, entries that share a rank do not differ
+    significantly, and one entry with a large variance cannot tie the whole table.
     """
     entries, images = scores.shape
     if entries < 2 or images < 2:
@@ -102,13 +101,13 @@ def rank(scores: np.ndarray) -> Ranking:
 
 
 def _rank_against_leaders(scores: np.ndarray) -> list[int]:
-    """Rank in linear time: test against the first of each rank only, at Bonferroni's bar."""
+    """Rank in linear time: test only against the first of each rank, with Bonferroni."""
     entries, images = scores.shape
-    bar = critical_value(images, entries * (entries - 1) // 2)
+    critical = critical_value(images, entries * (entries - 1) // 2)
     ranks, leader = [], 0
     for index, row in enumerate(scores):
         gaps = scores[leader] - row
-        if _t_values(gaps.mean(), gaps.var(ddof=1), images) > bar:
+        if _t_values(gaps.mean(), gaps.var(ddof=1), images) > critical:
             leader = index
         ranks.append(leader + 1)
     return ranks

@@ -1,4 +1,4 @@
-"""Tasks that differ in one number of the degradation or the solver, lined up along it."""
+"""Sweeps: series of tasks that differ in one numeric parameter of the degradation or solver."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from benchkit.ranking.leaderboard import Leaderboard
 from benchkit.ranking.tasks import Entrant
 
 ROLES = ("degradation", "solver")
-Point = tuple[float, Leaderboard]
+SweepPoint = tuple[float, Leaderboard]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _parse(board: Leaderboard, role: str) -> tuple[str, dict[str, str]]:
     spec = getattr(board.task, role)
     try:
         name, texts = split_spec(spec)
-    except InputError:  # The label of an object, rather than a spec.
+    except InputError:  # A Python object has a label that is not a spec.
         return spec, {}
     return name, {key: ",".join(values) for key, values in texts.items()}
 
@@ -68,8 +68,8 @@ def _title(boards: Sequence[Leaderboard], swept: tuple[str, str]) -> str:
     return str(boards[0].task._replace(**specs))
 
 
-def _split(points: list[Point], swept: tuple[str, str]) -> list[list[Point]]:
-    """Keep tasks together unless an entry would have two scores at one value, as in a grid."""
+def _split(points: list[SweepPoint], swept: tuple[str, str]) -> list[list[SweepPoint]]:
+    """Split the tasks by their other parameters if an entry has two scores at one value."""
     met = [(value, row.entrant) for value, board in points for row in board.rows]
     if len(set(met)) == len(met):
         return [points]
@@ -79,19 +79,19 @@ def _split(points: list[Point], swept: tuple[str, str]) -> list[list[Point]]:
     return list(by_rest.values())
 
 
-def _sweep(points: list[Point], swept: tuple[str, str]) -> Sweep | None:
+def _sweep(points: list[SweepPoint], swept: tuple[str, str]) -> Sweep | None:
     lines: dict[Entrant, dict[float, float]] = defaultdict(dict)
-    behind = defaultdict(list)
+    gaps_to_top = defaultdict(list)
     for value, board in sorted(points, key=lambda point: point[0]):
         for row in board.rows:
             lines[row.entrant][value] = row.psnr
-            behind[row.entrant].append(board.rows[0].psnr - row.psnr)
+            gaps_to_top[row.entrant].append(board.rows[0].psnr - row.psnr)
     if all(len(line) < 2 for line in lines.values()):
         return None
     boards = [board for _, board in points]
     values = len({value for value, _ in points})
     baselines = (board.baseline for board in boards if board.baseline)
-    order = sorted(lines, key=lambda entrant: sum(behind[entrant]) / len(behind[entrant]))
+    order = sorted(lines, key=lambda entrant: sum(gaps_to_top[entrant]) / len(gaps_to_top[entrant]))
     return Sweep(
         title=_title(boards, swept),
         parameter=swept[1],
@@ -103,7 +103,7 @@ def _sweep(points: list[Point], swept: tuple[str, str]) -> Sweep | None:
 
 def find_sweeps(boards: Sequence[Leaderboard]) -> list[Sweep]:
     """Return a sweep for each numeric parameter that varies among a dataset's tasks."""
-    families: dict[tuple, list[Point]] = defaultdict(list)
+    families: dict[tuple, list[SweepPoint]] = defaultdict(list)
     for board in boards:
         names = tuple(_parse(board, role)[0] for role in ROLES)
         for role in ROLES if board.rows else ():

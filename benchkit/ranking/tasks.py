@@ -8,18 +8,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from benchkit.store.records import Record
 from benchkit.text import count, listing
 
-Record = Mapping[str, Any]
 ImageSeed = tuple[str, int]  # An image and a seed.
 Cells = dict[ImageSeed, Record]
 
-# An error of 1e-5 is less than one 16-bit grey level. Beyond that, PSNR measures only rounding.
+# An RMS error of 1e-5, less than one 16-bit grey level. A higher PSNR measures only rounding.
 EXACT_PSNR = 100.0
 
 
 class Task(NamedTuple):
-    """What a leaderboard's entries all had to do."""
+    """The problem on which the entries of one leaderboard are compared."""
 
     dataset: str
     degradation: str
@@ -52,16 +52,16 @@ def natural_order(text: str) -> list[Any]:
 
 def group(records: Iterable[Record]) -> dict[Task, TaskRecords]:
     """Sort records into tasks and entries. The tasks' order does not depend on the records'."""
-    fields: dict[tuple[str, ...], dict[tuple[str, str], Cells]]
-    fields = defaultdict(lambda: defaultdict(dict))
+    by_task: dict[tuple[str, ...], dict[tuple[str, str], Cells]]
+    by_task = defaultdict(lambda: defaultdict(dict))
     for record in records:
         dtype = record.get("dtype") or "float64"
-        field = fields[record["dataset"], record["degradation"], record["solver"], dtype]
-        cells = field[record["transform"], record.get("boundary") or "none"]
+        entries = by_task[record["dataset"], record["degradation"], record["solver"], dtype]
+        cells = entries[record["transform"], record.get("boundary") or "none"]
         cells[record["image"], record["seed"]] = record
     return {
-        Task(*task): {Entrant(*entrant): cells for entrant, cells in sorted(fields[task].items())}
-        for task in sorted(fields, key=lambda task: ([*map(natural_order, task)], task))
+        Task(*task): {Entrant(*entrant): cells for entrant, cells in sorted(by_task[task].items())}
+        for task in sorted(by_task, key=lambda task: ([*map(natural_order, task)], task))
     }
 
 
@@ -80,41 +80,41 @@ def cause(record: Record) -> str:
     return " ".join((record.get("error") or "no score was recorded").split())
 
 
-def required_draws(field: TaskRecords, notes: list[str]) -> dict[ImageSeed, None]:
-    """Return, in order, the draws that an entry needs to be ranked.
+def required_samples(entries: TaskRecords, notes: list[str]) -> dict[ImageSeed, None]:
+    """Return, in order, the (image, seed) pairs on which an entry needs a score to be ranked.
 
-    These are all that any entry met, except those that defeated every entry: they are left out
-    for all alike, with a note. A lone entry's failure is its own.
+    These are all the pairs in the records, except those on which no entry has a score. Those are
+    left out, with a note. If only one entry works at all, its failures still count against it.
     """
     scored: set[ImageSeed] = set()
     unscored: dict[ImageSeed, Record] = {}
     working = 0
-    for cells in field.values():
-        own = {draw for draw, record in cells.items() if is_scored(record)}
+    for cells in entries.values():
+        own = {sample for sample, record in cells.items() if is_scored(record)}
         scored |= own
         if own:
             working += 1
-            unscored.update((draw, cells[draw]) for draw in cells.keys() - own)
+            unscored.update((sample, cells[sample]) for sample in cells.keys() - own)
     impossible = {
-        draw: unscored[draw]
-        for draw in sorted(unscored.keys() - scored)
-        if working > 1 or unscored[draw]["status"] == "skipped"
+        sample: unscored[sample]
+        for sample in sorted(unscored.keys() - scored)
+        if working > 1 or unscored[sample]["status"] == "skipped"
     }
     if impossible:
         partly = {image for image, _ in scored}
         names = (f"{image} seed {seed}" if image in partly else image for image, seed in impossible)
         why = cause(next(iter(impossible.values())))
-        notes.append(f"Left out, as no entry has a score there: {listing(names)} ({why}).")
+        notes.append(f"Left out because no entry has a score on it: {listing(names)} ({why}).")
     return dict.fromkeys(sorted(scored | (unscored.keys() - impossible.keys())))
 
 
-def shortfall(cells: Cells, required: Mapping[ImageSeed, None]) -> str | None:
+def why_unranked(cells: Cells, required: Mapping[ImageSeed, None]) -> str | None:
     """Return why an entry cannot be ranked, or None if it has every required score."""
-    own = [cells[draw] for draw in sorted(cells) if draw in required]
+    own = [cells[sample] for sample in sorted(cells) if sample in required]
     if not any(map(is_scored, cells.values())):
-        own = [cells[draw] for draw in sorted(cells)]
+        own = [cells[sample] for sample in sorted(cells)]
     lost = [record for record in own if not is_scored(record)]
-    absent = len(required) - sum(draw in required for draw in cells)
+    absent = len(required) - sum(sample in required for sample in cells)
     if not lost and not absent:
         return None
     words = {"skipped": "skipped", "timeout": "timed out"}
@@ -125,15 +125,15 @@ def shortfall(cells: Cells, required: Mapping[ImageSeed, None]) -> str | None:
     if lost:
         where = f"{lost[0]['image']}: " if len(lost) < len(own) else ""
         return f"{summary} ({where}{cause(lost[0])})"
-    image, seed = next(draw for draw in required if draw not in cells)
+    image, seed = next(sample for sample in required if sample not in cells)
     return f"{summary} (first: {image}, seed {seed})"
 
 
-def by_image(cells: Cells, draws: Iterable[ImageSeed]) -> dict[str, list[Record]]:
-    """Return the records of some draws, with the seeds of each image together."""
+def by_image(cells: Cells, samples: Iterable[ImageSeed]) -> dict[str, list[Record]]:
+    """Return the records of these (image, seed) pairs, grouped by image."""
     images = defaultdict(list)
-    for draw in draws:
-        images[draw[0]].append(cells[draw])
+    for sample in samples:
+        images[sample[0]].append(cells[sample])
     return images
 
 
@@ -143,30 +143,32 @@ def image_psnr(seeds: list[Record]) -> float:
 
 
 def without_exact_images(
-    field: TaskRecords, draws: Iterable[ImageSeed], notes: list[str]
+    entries: TaskRecords, samples: Iterable[ImageSeed], notes: list[str]
 ) -> list[ImageSeed]:
-    """Leave out the odd image that an entry restores exactly, such as a flat one.
+    """Leave out the images that some entry restores exactly, such as a flat image.
 
-    Its differences in PSNR are unbounded, and would drown those of every other image. Where
-    exact results are the rule, they stay, and count as `EXACT_PSNR`.
+    PSNR differences on such an image are unbounded, and would dominate the mean. If more than
+    half of the images are exact, all are kept, and an exact result counts as `EXACT_PSNR`.
     """
-    draws = list(draws)
+    samples = list(samples)
     exact = {
-        draw[0] for cells in field.values() for draw in draws if cells[draw]["psnr"] >= EXACT_PSNR
+        sample[0]
+        for cells in entries.values()
+        for sample in samples
+        if cells[sample]["psnr"] >= EXACT_PSNR
     }
     if not exact:
-        return draws
-    if 2 * len(exact) > len({image for image, _ in draws}):
-        notes.append(f"Exact results, and any PSNR above {EXACT_PSNR:g} dB, count as that figure.")
-        return draws
-    odd = [draw for draw in draws if draw[0] in exact]
+        return samples
+    if 2 * len(exact) > len({image for image, _ in samples}):
+        notes.append(f"An exact result, or any higher PSNR, counts as {EXACT_PSNR:g} dB.")
+        return samples
     who = [
         str(entrant)
-        for entrant, cells in field.items()
-        if any(cells[draw]["psnr"] >= EXACT_PSNR for draw in odd)
+        for entrant, cells in entries.items()
+        if any(cells[sample]["psnr"] >= EXACT_PSNR for sample in samples)
     ]
     notes.append(
-        f"Left out for all entries, as restored exactly ({EXACT_PSNR:g} dB or more) by "
-        f"{'each' if len(who) == len(field) else listing(who)}: {listing(sorted(exact))}."
+        f"Left out of every mean because restored exactly ({EXACT_PSNR:g} dB or more) by "
+        f"{'every entry' if len(who) == len(entries) else listing(who)}: {listing(sorted(exact))}."
     )
-    return [draw for draw in draws if draw[0] not in exact]
+    return [sample for sample in samples if sample[0] not in exact]

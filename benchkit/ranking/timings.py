@@ -24,10 +24,10 @@ class TimingSetting(NamedTuple):
 
 
 # For each setting, oldest first: the median seconds of each entry's operations.
-Timings = dict[TimingSetting, dict[Entrant, dict[str, float]]]
+SavedTimings = dict[TimingSetting, dict[Entrant, dict[str, float]]]
 
 
-def _in_full(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) -> Entrant:
+def _with_defaults(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) -> Entrant:
     """Spell out the transform's defaults, so that ``dct`` and ``dct:block=8`` are equal."""
     if entrant.transform.partition(":")[0] not in defaults:
         return entrant
@@ -43,7 +43,7 @@ def _read_file(
     defaults = dict(saved["defaults"]) if "defaults" in saved else {}
     spellings = defaultdict(list)
     for entrant in entrants:
-        spellings[_in_full(entrant, defaults)].append(entrant)
+        spellings[_with_defaults(entrant, defaults)].append(entrant)
     rows = []
     for benchmark in saved["benchmarks"]:
         about = benchmark["extra_info"]
@@ -54,15 +54,15 @@ def _read_file(
         )
         timed = Entrant(str(about["transform"]), str(about["boundary"] or "none"))
         seconds = float(benchmark["stats"]["median"])
-        for entrant in spellings.get(_in_full(timed, defaults), [timed]):
+        for entrant in spellings.get(_with_defaults(timed, defaults), [timed]):
             rows.append((setting, entrant, about["operation"], seconds))
     return str(saved.get("datetime", "")), rows
 
 
-def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> Timings:
+def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> SavedTimings:
     """Return the latest timing of each operation, under the labels that `entrants` give it.
 
-    A file that cannot be read gets a notice.
+    A file that cannot be read is ignored, with a warning.
     """
     files = []
     for path in sorted(Path(folder).glob("timings/*.json")) if folder else ():
@@ -71,7 +71,7 @@ def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> Tim
         except (OSError, ValueError, KeyError, TypeError) as error:
             message = f"{path} is ignored, as it is not from 'benchkit time' ({one_line(error)})"
             warnings.warn(message, Notice, stacklevel=2)
-    timings: Timings = {}
+    timings: SavedTimings = {}
     for _, rows in sorted(files, key=lambda file: file[0]):
         for setting, entrant, operation, seconds in rows:
             timings[setting] = timings.pop(setting, defaultdict(dict))
@@ -80,7 +80,7 @@ def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> Tim
 
 
 def choose_setting(
-    timings: Timings, entrants: Collection[Entrant], dtype: str
+    timings: SavedTimings, entrants: Collection[Entrant], dtype: str
 ) -> TimingSetting | None:
     """Return the setting in which most of these entries were timed: the latest, if several."""
     covered = {

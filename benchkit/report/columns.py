@@ -9,15 +9,13 @@ from typing import Any
 from benchkit.ranking.leaderboard import Leaderboard, Row
 from benchkit.text import count, duration, listing
 
+RANK_INTERVAL = "Rank interval: the best and worst rank that the data allow."
 METHOD = (
-    "Going down a table, an entry shares the current rank unless one that holds it is "
-    "significantly better (paired t tests over images, Holm's correction over all pairs, 5%). "
-    "Intervals are corrected to hold all at once. Wins are images with a higher PSNR than the "
-    "baseline's."
-)
-PLACES = (
-    "Places are the true positions that the tests leave open to an entry: where two entries' "
-    "places overlap, their order may be chance even if their ranks differ."
+    "Every pair of entries is compared by a paired t test over the images, at the 5% level with "
+    "Holm's correction. Going down a table, an entry shares the current rank unless an entry of "
+    "that rank is significantly better. The 95% intervals hold simultaneously (Bonferroni's "
+    "correction). Wins counts the images on which an entry has a higher PSNR than the baseline. "
+    f"{RANK_INTERVAL} If two entries' rank intervals overlap, their order may be due to chance."
 )
 
 
@@ -28,9 +26,9 @@ class Column:
     Attributes
     ----------
     write : callable
-        From a row that has a value to its text.
+        Returns the text of a row whose value is not None.
     is_name : bool
-        Whether the cells are users' text, set flush left, rather than our numbers.
+        Whether the cells are names, which are escaped and left-aligned, rather than numbers.
     """
 
     heading: str
@@ -76,7 +74,7 @@ def _round_trip(row: Row) -> float | None:
     return None
 
 
-def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
+def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
     rows, images = board.rows, len(board.images)
 
     def time(row: Row) -> str:
@@ -87,8 +85,12 @@ def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
         return "base" if row.difference is None else signed(row.difference)
 
     yield _plain("rank", lambda row: row.rank, str)
-    if places and images > 1 and len(rows) > 1:
-        yield Column("places", lambda row: row.places and sum(row.places), lambda r: span(r.places))
+    if rank_intervals and images > 1 and len(rows) > 1:
+        yield Column(
+            "rank interval",
+            lambda row: row.rank_interval and sum(row.rank_interval),
+            lambda row: span(row.rank_interval),
+        )
     yield _name("transform", lambda row: row.entrant.transform)
     yield _name("boundary", lambda r: "" if r.entrant.boundary == "none" else r.entrant.boundary)
     yield _plain("PSNR", lambda row: row.psnr, "{:.2f}".format)
@@ -109,11 +111,11 @@ def _all_columns(board: Leaderboard, places: bool) -> Iterator[Column]:
     yield _name("tuned", lambda row: row.tuned + ("*" if row.tuned_at_edge else ""))
 
 
-def columns_of(board: Leaderboard, places: bool = False) -> list[Column]:
+def columns_of(board: Leaderboard, rank_intervals: bool = False) -> list[Column]:
     """Return the columns in which some row has something to show."""
     return [
         column
-        for column in _all_columns(board, places)
+        for column in _all_columns(board, rank_intervals)
         if any(column.value(row) is not None for row in board.rows)
     ]
 
@@ -122,9 +124,9 @@ def caption(board: Leaderboard) -> str:
     """Return what a leaderboard's means are over, and what its differences are from."""
     if not board.rows:
         return "No entry can be ranked."
-    seeds = f", {board.seeds} seeds averaged in each" if board.seeds > 1 else ""
-    baseline = f"; diff. and wins against {board.baseline}" if len(board.rows) > 1 else ""
-    return f"PSNR in dB over {count(len(board.images), 'image')}{seeds}{baseline}."
+    seeds = f", with {board.seeds} seeds each" if board.seeds > 1 else ""
+    baseline = f" Diff. and wins are against {board.baseline}." if len(board.rows) > 1 else ""
+    return f"Mean PSNR in dB over {count(len(board.images), 'image')}{seeds}.{baseline}"
 
 
 def _time_notes(board: Leaderboard) -> Iterator[str]:
@@ -132,13 +134,13 @@ def _time_notes(board: Leaderboard) -> Iterator[str]:
     if any(map(board.is_comparable, timed)):
         threads = span(tuple(sorted({number for row in timed for number in row.threads})))
         using = f" with {threads} thread{'' if threads == '1' else 's'}" if threads else ""
-        yield f"Time is for one solve{using} on {board.machine}."
+        yield f"Time is the mean time to restore one image{using} (machine: {board.machine})."
     if others := [name for row in timed if not board.is_comparable(row) for name in row.machines]:
-        yield f"Times in brackets cannot be compared: they come from {listing(sorted(others))}."
+        yield f"Do not compare times in brackets: they were measured on {listing(sorted(others))}."
     if board.timed:
         size, dtype, number, machine = board.timed
         yield (
-            f"Fwd+inv is one forward and one inverse transform at {size}, {dtype}, "
+            f"Fwd+inv is the time of one forward and one inverse transform at {size}, {dtype}, "
             f"with {count(number, 'thread')} on {machine}."
         )
 
@@ -147,11 +149,11 @@ def notes_of(board: Leaderboard) -> list[str]:
     """Return the sentences that go under a leaderboard."""
     rows, notes = board.rows, list(board.notes)
     if len(board.images) == 1 and len(rows) > 1:
-        notes.append("One image cannot tell entries apart: they share a rank, in order of PSNR.")
+        notes.append("One image is too few for a statistical test, so all entries share rank 1.")
     if any(row.capped for row in rows):
-        notes.append("Capped cells reached the solver's limit on iterations before converging.")
+        notes.append("Capped counts the solves that hit the iteration limit before converging.")
     if any(row.tuned_at_edge for row in rows):
-        notes.append("A star marks a tuned value at the edge of its range: a wider one may help.")
+        notes.append("* The tuned value is at an end of its search range. Try a wider range.")
     return [*notes, *_time_notes(board)]
 
 

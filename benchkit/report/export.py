@@ -1,4 +1,4 @@
-"""Leaderboards as CSV, Markdown and LaTeX, in which names stay text."""
+"""Leaderboards as CSV, Markdown and LaTeX, with special characters in names escaped."""
 
 from __future__ import annotations
 
@@ -36,9 +36,9 @@ _LATEX_ESCAPES = str.maketrans(
     }
 )
 _LATEX_ACCENTED = re.compile("[A-Za-z][\u0300-\u0303\u0308]")
-# LaTeX can hold back only so many floats.
-_TABLES_IN_A_BATCH = 12
-_ROWS_ON_A_PAGE = 40
+_LAST_LATIN_1 = 0xFF  # pdfLaTeX has the accented letters up to this code point.
+_TABLES_IN_A_BATCH = 12  # Older LaTeX stops with an error at more than 18 unplaced floats.
+_ROWS_ON_A_PAGE = 40  # What fits on a page in \footnotesize, with a caption and notes.
 
 
 def render(boards: Sequence[Leaderboard], format: str) -> str:
@@ -49,11 +49,11 @@ def render(boards: Sequence[Leaderboard], format: str) -> str:
     return writers[format](boards)
 
 
-def _csv_standing(board: Leaderboard, row: Row) -> dict[str, Any]:
+def _csv_ranked_cells(board: Leaderboard, row: Row) -> dict[str, Any]:
     same = ("rank", "psnr", "ssim", "difference", "wins", "redundancy", "seconds", "tuned")
     cells = {name: getattr(row, name) for name in (*same, "tuned_at_edge", "capped", "cells")}
     cells |= dict(zip(("interval_low", "interval_high"), row.interval or (), strict=False))
-    cells |= dict(zip(("best_place", "worst_place"), row.places or (), strict=False))
+    cells |= dict(zip(("best_place", "worst_place"), row.rank_interval or (), strict=False))
     cells |= {f"{operation}_seconds": seconds for operation, seconds in row.timing.items()}
     if board.timed and row.timing:
         cells |= {f"timed_{key}": value for key, value in board.timed._asdict().items()}
@@ -74,7 +74,7 @@ def _csv_rows(boards: Sequence[Leaderboard]) -> Iterator[dict[str, Any]]:
     for board in boards:
         task = board.task._asdict()
         for row in board.rows:
-            yield task | row.entrant._asdict() | _csv_standing(board, row)
+            yield task | row.entrant._asdict() | _csv_ranked_cells(board, row)
         for entrant, reason in board.unranked.items():
             yield task | entrant._asdict() | {"note": f"Not ranked: {reason}."}
 
@@ -103,7 +103,7 @@ def markdown_text(text: object) -> str:
 def _markdown_board(board: Leaderboard) -> Iterator[str]:
     yield f"### {markdown_text(board.task)}"
     yield markdown_text(columns.caption(board))
-    if shown := columns.columns_of(board, places=True):
+    if shown := columns.columns_of(board, rank_intervals=True):
         lines = [
             [markdown_text(column.heading) for column in shown],
             [":--" if column.is_name else "--:" for column in shown],
@@ -117,13 +117,15 @@ def _markdown_board(board: Leaderboard) -> Iterator[str]:
 
 def _markdown(boards: Sequence[Leaderboard]) -> str:
     blocks = [block for board in boards for block in _markdown_board(board)]
-    return "\n\n".join([*blocks, f"{columns.METHOD} {columns.PLACES}"]) + "\n"
+    return "\n\n".join([*blocks, columns.METHOD]) + "\n"
 
 
 def _latex_letter(match: re.Match[str]) -> str:
-    """Keep a letter beyond ASCII for the engines that have it; pdfLaTeX would stop at it."""
+    """Write a non-ASCII letter so that pdfLaTeX, which may lack it, prints its code point."""
     letter = match[0]
-    if ord(letter) < 0x100 and _LATEX_ACCENTED.fullmatch(unicodedata.normalize("NFD", letter)):
+    if ord(letter) <= _LAST_LATIN_1 and _LATEX_ACCENTED.fullmatch(
+        unicodedata.normalize("NFD", letter)
+    ):
         return letter
     return rf"\ifdefined\Umathcode {letter}\else(U+{ord(letter):04X})\fi{{}}"
 
@@ -141,7 +143,7 @@ def _latex_cell(column: columns.Column, row: Row) -> str:
 
 
 def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Row]) -> Iterator[str]:
-    # A table wider than the text stays centred, in place of running off the page.
+    # A table wider than the text stays centred, instead of running off the page.
     yield r"\smallskip\makebox[\linewidth]{%"
     yield rf"\begin{{tabular}}{{{''.join('l' if c.is_name else 'r' for c in shown)}}}"
     yield r"\toprule"

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def as_markdown(reproduction: Reproduction, origin: str) -> str:
-    """Return a reproduction as a Markdown page, with a line of Markdown on how it was made."""
+    """Return a reproduction as a Markdown page, with `origin` saying how it was made."""
     blocks = [f"# {markdown_text(reproduction.title)}", origin]
     if reproduction.claims:
         claims = (

@@ -48,3 +48,10 @@ def test_many_tasks_are_cut_short(make_records, capsys):
     solvers = (f"nla:keep={keep}" for keep in range(200))
     records = [record for s in solvers for record in make_records({"dct": DCT}, solver=s)]
     assert "140 more tasks" in printed(capsys, records)
+
+
+def test_one_line_explains_the_ranks(make_records, capsys):
+    table, footer = printed(capsys, make_records({"dct": DCT, "mine": BETTER})).split("\n\n")
+    assert "rank  rank interval" in table
+    (line,) = footer.splitlines()
+    assert line.endswith("Rank interval: the best and worst rank that the data allow.")

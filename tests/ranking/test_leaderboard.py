@@ -92,7 +92,7 @@ def test_an_image_that_defeats_every_entry_is_left_out_with_a_note(make_records,
     spoil(records, None, "image1", status=status)
     (board,) = build(records)
     assert rows_of(board)["dct"].psnr == 31
-    assert board.notes == ["Left out, as no entry has a score there: image1 (boom)."]
+    assert board.notes == ["Left out because no entry has a score on it: image1 (boom)."]
 
 
 def test_a_lone_entry_answers_for_its_own_failure(make_records):
@@ -163,7 +163,7 @@ def test_times_from_another_machine_are_set_apart(make_records):
     (board,) = build(records)
     assert cells_of(board, "time") == {"far": "(10.0 ms)", "dct": "10.0 ms", "a": "10.0 ms"}
     assert cells_of(board, "threads") == {"far": "4", "dct": "1", "a": "1"}
-    assert "cannot be compared: they come from cluster" in notes_of(board)[-1]
+    assert "in brackets: they were measured on cluster" in notes_of(board)[-1]
 
 
 def test_caps_tuned_values_and_further_metrics_are_shown(make_records):

@@ -97,7 +97,7 @@ def test_one_erratic_entry_does_not_merge_the_table():
     scores[3, 0] = -20
     ranking = statistics.rank(scores)
     assert ranking.ranks == [1, 2, 3, 3]
-    assert ranking.places == [(1, 2), (2, 3), (3, 4), (1, 4)]
+    assert ranking.intervals == [(1, 2), (2, 3), (3, 4), (1, 4)]
 
 
 @pytest.mark.parametrize("most_paired", [2, 100])

@@ -17,7 +17,7 @@ def report(records, folder, **options):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Leave out the slow drawing, where a test is about what surrounds it."""
-    monkeypatch.setattr(document.FigureWriter, "plates", lambda *_: [])
+    monkeypatch.setattr(document.FigureWriter, "figures", lambda *_: [])
     monkeypatch.setattr(document.FigureWriter, "_file", lambda *_: "figure.pdf")
 
 
@@ -64,5 +64,5 @@ def test_many_tasks_are_sampled_and_any_can_be_asked_for(make_records, tmp_path)
     assert "Of 500 tasks" in text
     text, _ = report(records, tmp_path, only=["solver123"])
     assert text.count('class="task"') == 1
-    with pytest.raises(benchkit.InputError, match="no task's title holds 'pds'"):
+    with pytest.raises(benchkit.InputError, match="no task's title contains 'pds'"):
         report(records, tmp_path, only=["pds"])

@@ -6,13 +6,13 @@ from benchkit.ranking.leaderboard import build
 from benchkit.ranking.sweeps import find_sweeps
 from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures.curves import convergence_lines, mean_curve
-from benchkit.report.figures.heatmap import score_grid
+from benchkit.report.figures.heatmap import score_matrix
 from benchkit.report.figures.pareto import Point, pareto_front
 
 DCT, MINE = Entrant("dct", "none"), Entrant("mine", "none")
 
 
-def board_and_field(records):
+def board_and_entries(records):
     return *build(records), *tasks.group(records).values()
 
 
@@ -36,14 +36,14 @@ def test_curves_are_averaged_over_the_same_cells_for_every_entry(make_records):
     records = make_records({"dct": [30, 20], "mine": [31, 21]})
     for record in records[:3]:
         record["curve"] = [[1, 5], [9, record["psnr"]]]
-    lines, cells = convergence_lines(*board_and_field(records))
+    lines, cells = convergence_lines(*board_and_entries(records))
     assert (lines, cells) == ({MINE: {1: 5, 9: 31}, DCT: {1: 5, 9: 30}}, 1)
 
 
 def test_the_heat_map_shows_gains_and_gaps(make_records):
-    grid = score_grid(*board_and_field(make_records({"dct": [30, 20], "mine": [32]})))
-    assert grid.entrants == [DCT, MINE]
-    np.testing.assert_array_equal(grid.values, [[0, 0], [2, np.nan]])
+    matrix = score_matrix(*board_and_entries(make_records({"dct": [30, 20], "mine": [32]})))
+    assert matrix.entrants == [DCT, MINE]
+    np.testing.assert_array_equal(matrix.values, [[0, 0], [2, np.nan]])
 
 
 @pytest.fixture

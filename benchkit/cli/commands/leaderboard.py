@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -31,7 +31,7 @@ def command(
     from benchkit.report.export import render
     from benchkit.store.folder import read_records
 
-    chosen: Any = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
+    chosen = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
     if chosen not in _FORMATS.values():
         raise InputError(f"unknown format '{chosen}'; {suggest(chosen, _FORMATS.values())}")
     if out is not None and chosen == "text":

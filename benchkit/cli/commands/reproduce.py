@@ -1,6 +1,5 @@
 """``benchkit reproduce``."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -11,8 +10,6 @@ from benchkit.cli.outcome import print_outcome, resumable
 from benchkit.cli.terminal import print_table, say, warn
 from benchkit.errors import InputError, one_line
 from benchkit.suite import Reproduction, Suite
-
-_WIDTH = 100
 
 
 def command(
@@ -28,7 +25,7 @@ def command(
 ) -> None:
     """Run a paper's experiment, and print its figures and claims beside ours.
 
-    A claim that fails is a finding, not an error: the exit status stays 0.
+    The exit status is 0 even if one of the paper's claims does not hold.
     """
     from benchkit.atomic import write_atomically
     from benchkit.report.reproduction import as_markdown
@@ -62,28 +59,21 @@ def command(
 
 def _print_reproduction(reproduction: Reproduction) -> None:
     """Print the tables, the claims with their verdicts, and the guesses."""
+    from benchkit.cli.leaderboards import print_paragraph
     from benchkit.report.reproduction import table_cells, verdict
 
-    _paragraph(reproduction.title)
+    print_paragraph(reproduction.title)
     for caption, table in reproduction.tables.items():
         say()
-        _paragraph(caption)
+        print_paragraph(caption)
         print_table(*table_cells(table))
     if reproduction.claims:
         say()
         say("The paper's claims")
     for claim in reproduction.claims:
-        _paragraph(f"{claim.statement} {claim.evidence}", f"  {verdict(claim).upper():<8}")
+        print_paragraph(f"{claim.statement} {claim.evidence}", f"  {verdict(claim).upper():<8}")
     if reproduction.guesses:
         say()
         say("Where we had to guess")
     for guess in reproduction.guesses:
-        _paragraph(guess, "  - ")
-
-
-def _paragraph(text: str, lead: str = "") -> None:
-    indent = " " * len(lead)
-    for line in textwrap.wrap(
-        text, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
-    ):
-        say(line)
+        print_paragraph(guess, "  - ")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from PIL import Image
@@ -12,10 +12,9 @@ from PIL import Image
 from benchkit.ranking.leaderboard import Leaderboard
 from benchkit.ranking.tasks import Entrant, Record, TaskRecords, is_scored
 
-MOST_IMAGES = 2
-MOST_ENTRIES = 36
-# Crops stay lossless, since error maps are made from them: it is their area that gives way.
-BYTES = 7_500_000
+MOST_IMAGES = 2  # For each task, so that ten tasks' crops fit in `BYTES` at a useful size.
+MOST_ENTRIES = 36  # Room for every bundled entry and a few of the user's.
+BYTES = 7_500_000  # Half of the page's 15 MB. Error maps need lossless crops, so we cut their area.
 
 
 @dataclass(frozen=True)
@@ -31,14 +30,10 @@ class Comparison:
 
     def cropped(self, share: float) -> Comparison:
         """Return the central part of every crop, with this share of each side."""
-        return Comparison(
-            self.image,
-            _centre(self.original, share),
-            self.degraded and _centre(self.degraded, share),
-            self.input_psnr,
-            {entrant: _centre(crop, share) for entrant, crop in self.restored.items()},
-            self.psnr,
-        )
+        restored = {entrant: _centre(crop, share) for entrant, crop in self.restored.items()}
+        original = _centre(self.original, share)
+        degraded = self.degraded and _centre(self.degraded, share)
+        return replace(self, original=original, degraded=degraded, restored=restored)
 
 
 def png(crop: Image.Image) -> bytes:
@@ -55,7 +50,7 @@ def _centre(crop: Image.Image, share: float) -> Image.Image:
 
 
 def _open(folder: Path, record: Record, kind: str) -> Image.Image | None:
-    """Return a crop, or None if it is lost: a store copied without its previews still reports."""
+    """Return a crop, or None if its file is missing or damaged: the report then omits it."""
     name = record["previews"].get(kind)
     if not name or Path(name).name != name:
         return None
@@ -79,25 +74,20 @@ def _compare(folder: Path, image: str, records: dict[Entrant, Record]) -> Compar
     return Comparison(image, original, degraded, first.get("input_psnr"), restored, psnr)
 
 
-def load_comparisons(folder: Path, board: Leaderboard, field: TaskRecords) -> list[Comparison]:
+def load_comparisons(folder: Path, board: Leaderboard, entries: TaskRecords) -> list[Comparison]:
     """Return a task's images that have previews, with the entries in leaderboard order."""
     found: dict[tuple[str, int], dict[Entrant, Record]] = {}
     for entrant in board.leading(MOST_ENTRIES):
-        for draw, record in field[entrant].items():
+        for sample, record in entries[entrant].items():
             if record.get("previews") and is_scored(record):
-                found.setdefault(draw, {})[entrant] = record
-    fullest = sorted(found, key=lambda draw: (-len(found[draw]), draw))[:MOST_IMAGES]
-    comparisons = (_compare(folder, draw[0], found[draw]) for draw in fullest)
+                found.setdefault(sample, {})[entrant] = record
+    fullest = sorted(found, key=lambda sample: (-len(found[sample]), sample))[:MOST_IMAGES]
+    comparisons = (_compare(folder, sample[0], found[sample]) for sample in fullest)
     return [comparison for comparison in comparisons if comparison]
 
 
-def _crops(comparisons: Sequence[Comparison]) -> Iterator[Image.Image]:
-    for comparison in comparisons:
-        yield from filter(None, [comparison.original, comparison.degraded])
-        yield from comparison.restored.values()
-
-
 def fitting_share(comparisons: Sequence[Comparison]) -> float:
-    """Return the share of each side at which these fit in `BYTES`, even if they are all noise."""
-    pixels = sum(crop.width * crop.height for crop in _crops(comparisons))
+    """Return the share of each side to keep, so that the crops fit in `BYTES` uncompressed."""
+    crops = (crop for c in comparisons for crop in (c.original, c.degraded, *c.restored.values()))
+    pixels = sum(crop.width * crop.height for crop in crops if crop)
     return min(1.0, (BYTES / max(pixels, 1)) ** 0.5)

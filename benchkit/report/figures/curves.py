@@ -15,8 +15,10 @@ from benchkit.ranking.tasks import EXACT_PSNR, Entrant, TaskRecords
 from benchkit.report.figures import style
 from benchkit.text import count
 
-MOST_LINES = 60
-MOST_POINTS = 80
+# All chosen by eye, for a figure 7 inches wide.
+MOST_LINES, MOST_POINTS, _MOST_MARKERS, _MOST_TICKS = 60, 80, 25, 5
+_LOG_SWEEP_RATIO, _LOG_ITERATIONS = 15, 20  # The x axis is logarithmic beyond these.
+_DB_BELOW, _DB_ABOVE = 6, 0.4  # A convergence plot's margins, below and above the scores.
 Line = Mapping[float, float]
 
 
@@ -27,15 +29,15 @@ def _thinned(line: Line) -> Line:
 
 
 def _plot_lines(
-    axes: Axes, lines: Mapping[Entrant, Line], looks: Mapping[Entrant, dict], ends_only: bool
+    axes: Axes, lines: Mapping[Entrant, Line], styles: Mapping[Entrant, dict], ends_only: bool
 ) -> dict[Any, str]:
     """Plot the featured entries in colour over the rest in grey, and return the legend."""
     lines = {entrant: _thinned(line) for entrant, line in lines.items()}
-    handles, rest = {}, [entrant for entrant in lines if entrant not in looks]
-    for entrant, look in looks.items():
+    handles, rest = {}, [entrant for entrant in lines if entrant not in styles]
+    for entrant, line_style in styles.items():
         line = lines[entrant]
-        marks = [len(line) - 1] if ends_only else 1 + len(line) // 25
-        (drawn,) = axes.plot(list(line), list(line.values()), markevery=marks, **look)
+        marks = [len(line) - 1] if ends_only else 1 + len(line) // _MOST_MARKERS
+        (drawn,) = axes.plot(list(line), list(line.values()), markevery=marks, **line_style)
         handles[drawn] = style.label(entrant, 32)
     for entrant in rest[:MOST_LINES]:
         line = lines[entrant]
@@ -47,7 +49,7 @@ def _plot_lines(
 
 
 def draw_sweep(sweep: Sweep, palette: style.Palette) -> Figure:
-    """Draw mean PSNR and, since the parameter moves it far more than the entry does, the gain."""
+    """Draw the mean PSNR, and beside it the much smaller differences from the baseline."""
     panels = {"mean PSNR (dB)": sweep.lines}
     if sweep.reference and len(sweep.lines) > 1:
         base = sweep.lines[sweep.reference]
@@ -56,15 +58,15 @@ def draw_sweep(sweep: Sweep, palette: style.Palette) -> Figure:
             for entrant, line in sweep.lines.items()
         }
     figure = style.new_figure(3.1)
-    looks = palette.featured(list(sweep.lines), sweep.reference)
+    styles = palette.featured(list(sweep.lines), sweep.reference)
     values = sorted({value for line in sweep.lines.values() for value in line})
     for index, (title, lines) in enumerate(panels.items()):
         axes = figure.add_subplot(1, len(panels), index + 1)
-        handles = _plot_lines(axes, lines, looks, ends_only=False)
+        handles = _plot_lines(axes, lines, styles, ends_only=False)
         axes.set(xlabel=style.label(sweep.parameter), ylabel=title)
-        if values[0] > 0 and values[-1] >= 15 * values[0]:
+        if values[0] > 0 and values[-1] >= _LOG_SWEEP_RATIO * values[0]:
             style.logarithmic_x(axes, values[0], values[-1])
-        if len(values) <= 5:
+        if len(values) <= _MOST_TICKS:
             axes.set_xticks(values)
     style.add_legend(figure, handles)
     return figure
@@ -82,19 +84,19 @@ def mean_curve(curves: Sequence[Sequence[Sequence[float]]]) -> Line:
     return dict(zip(steps[known].tolist(), means[known].tolist(), strict=True))
 
 
-def convergence_lines(board: Leaderboard, field: TaskRecords) -> tuple[dict[Entrant, Line], int]:
-    """Return the ranked entries' mean curves, and the number of cells behind each."""
+def convergence_lines(board: Leaderboard, entries: TaskRecords) -> tuple[dict[Entrant, Line], int]:
+    """Return the ranked entries' mean curves, and the number of cells in each mean."""
     images = set(board.images)
     traced = {
-        entrant: {d for d, cell in field[entrant].items() if cell.get("curve") and d[0] in images}
+        entrant: {s for s, cell in entries[entrant].items() if cell.get("curve") and s[0] in images}
         for entrant in board.leading(MOST_LINES)
         if entrant not in board.unranked
     }
-    traced = {entrant: draws for entrant, draws in traced.items() if draws}
+    traced = {entrant: samples for entrant, samples in traced.items() if samples}
     shared = sorted(set.intersection(*traced.values())) if traced else []
     if not shared:
         return {}, 0
-    lines = {e: mean_curve([field[e][draw]["curve"] for draw in shared]) for e in traced}
+    lines = {e: mean_curve([entries[e][sample]["curve"] for sample in shared]) for e in traced}
     if all(len(line) < 2 for line in lines.values()):
         return {}, 0
     return {entrant: line for entrant, line in lines.items() if line}, len(shared)
@@ -106,14 +108,14 @@ def draw_convergence(
     """Draw PSNR against iterations, with a marker where each entry's last cell stopped."""
     figure = style.new_figure(3.5)
     axes = figure.subplots()
-    looks = palette.featured(list(lines), baseline)
-    style.add_legend(figure, _plot_lines(axes, lines, looks, ends_only=True))
+    styles = palette.featured(list(lines), baseline)
+    style.add_legend(figure, _plot_lines(axes, lines, styles, ends_only=True))
     axes.set(xlabel="iteration", ylabel="mean PSNR (dB)")
     first, last = min(map(min, lines.values())), max(map(max, lines.values()))
-    if last > 20:
+    if last > _LOG_ITERATIONS:
         style.logarithmic_x(axes, max(first, 1), last)
-    # A poor starting point would squeeze the part that matters into a sliver.
-    floor = min(line[max(line)] for line in lines.values()) - 6
+    # Cut off the low PSNR of the first iterations, so that the final values can be told apart.
+    floor = min(line[max(line)] for line in lines.values()) - _DB_BELOW
     if axes.get_ylim()[0] < floor:
-        axes.set_ylim(floor, max(max(line.values()) for line in lines.values()) + 0.4)
+        axes.set_ylim(floor, max(max(line.values()) for line in lines.values()) + _DB_ABOVE)
     return figure

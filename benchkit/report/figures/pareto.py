@@ -1,4 +1,4 @@
-"""PSNR against time, with the entries that no other beats on both."""
+"""PSNR against time, with the Pareto front."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from benchkit.ranking.leaderboard import Leaderboard
 from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
 
-MOST_POINTS = 300
-MOST_LABELS = 12
-MOST_FAMILIES = 16
-_LABEL_SIZE = 7
+# Chosen by eye, for a figure 7 inches wide: dots, dots with a name, and colours in the legend.
+MOST_POINTS, MOST_LABELS, MOST_FAMILIES = 300, 12, 16
+_LABEL_SIZE = 7  # Points, of which an inch has 72.
+_LABEL_RISES = (7, -7, 0, 16, -16, 25, -25, 34, -34)  # Vertical offsets to try, in points.
 
 
 class Point(NamedTuple):
@@ -38,7 +38,7 @@ def pareto_front(points: Sequence[Point]) -> list[Point]:
 
 
 def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
-    """Draw the entries whose times can be compared, if any: the best and the front, if many."""
+    """Draw PSNR against time, or return None if no entry has a comparable time."""
     points = [
         Point(row.seconds * 1e3, row.psnr, row.entrant)
         for row in board.rows
@@ -94,26 +94,26 @@ def _name_points(axes: Axes, named: Sequence[Point], points: Sequence[Point]) ->
         width, height = text.get_window_extent().size
         text.remove()
         x, y = axes.transData.transform(point[:2])
-        for rise, side in itertools.product((7, -7, 0, 16, -16, 25, -25, 34, -34), (-1, 1)):
-            reach = side * (6 + abs(rise) / 2)
-            left = x + reach * pixels - (width if side < 0 else 0)
+        for rise, side in itertools.product(_LABEL_RISES, (-1, 1)):
+            shift = side * (6 + abs(rise) / 2)
+            left = x + shift * pixels - (width if side < 0 else 0)
             box = Bbox.from_bounds(left, y + rise * pixels - height / 2, width, height)
             if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
                 taken.append(box.padded(pixels))
-                _annotate(axes, name, point, reach, rise)
+                _annotate(axes, name, point, shift, rise)
                 break
 
 
-def _annotate(axes: Axes, name: str, point: Point, reach: float, rise: int) -> None:
+def _annotate(axes: Axes, name: str, point: Point, shift: float, rise: int) -> None:
     leader = {"arrowstyle": "-", "color": "#8a9099", "linewidth": 0.5, "shrinkA": 0}
     axes.annotate(
         name,
         point[:2],
-        (reach, rise),
+        (shift, rise),
         textcoords="offset points",
         size=_LABEL_SIZE,
-        ha="right" if reach < 0 else "left",
+        ha="right" if shift < 0 else "left",
         va="center",
         bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.6, "pad": 0},
-        arrowprops=leader | {"relpos": (float(reach < 0), 0.5)},
+        arrowprops=leader | {"relpos": (float(shift < 0), 0.5)},
     )

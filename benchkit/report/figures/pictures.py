@@ -10,18 +10,21 @@ from benchkit.report.figures import style
 from benchkit.report.figures.crops import Comparison
 
 ERROR_COLOURS = "inferno"
-MOST_RESTORED = 3
+MOST_RESTORED = 3  # With the original and the degraded image, five panels fill the width.
+_ERROR_LIMITS = (4, 8, 16, 32, 64, 128)  # Round numbers of grey levels for the error scale.
+_ERROR_QUANTILE = 0.99  # The scale covers this share of the best entry's errors.
 
 
 def error_limit(comparison: Comparison) -> int:
     """Return the top of the error scale in grey levels, one for all of an image's entries."""
     best = next(iter(comparison.restored.values()))
     errors = np.abs(np.asarray(best, dtype=int) - np.asarray(comparison.original))
-    return next((top for top in (4, 8, 16, 32, 64) if top >= np.quantile(errors, 0.99)), 128)
+    needed = np.quantile(errors, _ERROR_QUANTILE)
+    return next((top for top in _ERROR_LIMITS if top >= needed), _ERROR_LIMITS[-1])
 
 
 def draw_pictures(comparison: Comparison, baseline: Entrant | None) -> Figure:
-    """Draw the original, the degraded image, the best entries and the baseline, over errors."""
+    """Draw the original, the degraded image, the top entries and the baseline, with error maps."""
     entrants = list(comparison.restored)[:MOST_RESTORED]
     if baseline in comparison.restored and baseline not in entrants:
         entrants[-1] = baseline

@@ -1,4 +1,4 @@
-"""What the figures share: fonts, an entry's colour, and names that stay text."""
+"""What the figures share: fonts, each entry's colour, and labels."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -20,11 +19,12 @@ from benchkit.text import printable, shorten
 
 WIDTH = 7.0  # Inches: two columns of a paper.
 GREY = "#c4c9d0"
-_COLOURS = (
+_COLOURS = (  # The first six are from the Okabe-Ito palette, for colour-blind readers.
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"),
     *("#8c564b", "#999933", "#b2182b", "#17becf", "#332288", "#7fbc41"),
     *("#222222", "#ee3377", "#117733", "#778899"),
 )
+_NARROW_RATIO, _WIDE_RATIO = 4, 1000  # Between these, a log axis reads best with ticks 1, 2, 5.
 _MARKERS = "osD^vPX<>ph"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS = {
@@ -47,7 +47,7 @@ _SETTINGS = {
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
+def report_style() -> Iterator[None]:
     """Draw with our settings, whatever the user's, and keep quiet about missing glyphs."""
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["sans-serif", *(name for name in _WIDE_FONTS if name in installed)]
@@ -91,11 +91,11 @@ class Palette:
             wanted = sorted(chosen, key=lambda e: (e != baseline, e != best[family(e)]))[:most]
             chosen = [entrant for entrant in chosen if entrant in wanted]
         dashes = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))]
-        looks = {}
+        styles = {}
         for index, entrant in enumerate(chosen):
             variant = sum(family(other) == family(entrant) for other in chosen[:index])
-            looks[entrant] = self(entrant) | {"linestyle": dashes[variant % len(dashes)]}
-        return looks
+            styles[entrant] = self(entrant) | {"linestyle": dashes[variant % len(dashes)]}
+        return styles
 
 
 def new_figure(height: float) -> Figure:
@@ -106,11 +106,11 @@ def new_figure(height: float) -> Figure:
 def logarithmic_x(axes: Axes, low: float, high: float) -> None:
     """Give the x axis a logarithmic scale whose ticks are plain numbers."""
     axes.set_xscale("log")
-    axis: Axis = axes.xaxis
-    if high < 4 * low:
+    axis = axes.xaxis
+    if high < _NARROW_RATIO * low:
         axis.set_major_locator(MaxNLocator(5))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _WIDE_RATIO * low else (1,)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
@@ -121,16 +121,9 @@ def add_legend(figure: Figure, handles: dict[Any, str]) -> None:
     figure.legend(handles, [f" {text}" for text in handles.values()], loc="outside right upper")
 
 
-def to_pdf(figure: Figure) -> bytes:
-    """Return a figure as PDF with no date in it, and fix its layout for other formats."""
-    content = io.BytesIO()
-    figure.savefig(content, format="pdf", metadata={"CreationDate": None})
+def export(figure: Figure, format: str) -> bytes:
+    """Return a figure as "pdf" or "svg" with no date in it, and freeze its layout for reuse."""
+    content, date_key = io.BytesIO(), "CreationDate" if format == "pdf" else "Date"
+    figure.savefig(content, format=format, metadata={date_key: None})
     figure.set_layout_engine(None)
-    return content.getvalue()
-
-
-def to_svg(figure: Figure) -> bytes:
-    """Return a figure as SVG, whose text the browser sets in the fonts that it has."""
-    content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None})
     return content.getvalue()

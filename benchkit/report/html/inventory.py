@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -11,7 +10,7 @@ from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords, cause, is
 
 @dataclass
 class FailureGroup:
-    """An entry's cells that have no score for one cause."""
+    """The cells of one entry that have no score, all for the same reason."""
 
     status: str
     entrant: Entrant
@@ -34,21 +33,18 @@ class Environment:
 
 
 def status_of(record: Record) -> str:
-    """Return a cell's status, where one that ended without a score has failed."""
+    """Return a cell's status, counting one that ended without a score as failed."""
     return "failed" if record["status"] == "ok" and not is_scored(record) else record["status"]
 
 
-def count_statuses(records: Iterable[Record]) -> dict[str, int]:
-    """Return how many cells have each status."""
-    return dict(sorted(Counter(map(status_of, records)).items(), key=lambda item: -item[1]))
-
-
-def find_faults(fields: Mapping[Task, TaskRecords]) -> list[FailureGroup]:
+def find_faults(by_task: Mapping[Task, TaskRecords]) -> list[FailureGroup]:
     """Return the cells without a score, grouped, with the skipped ones last."""
     faults: dict[tuple[str, Entrant, str], FailureGroup] = {}
-    for task, entries in fields.items():
+    for task, entries in by_task.items():
         for entrant, cells in entries.items():
-            for record in (cells[draw] for draw in sorted(cells) if not is_scored(cells[draw])):
+            for record in (
+                cells[sample] for sample in sorted(cells) if not is_scored(cells[sample])
+            ):
                 key = (status_of(record), entrant, cause(record))
                 fault = faults.setdefault(key, FailureGroup(*key))
                 fault.cells += 1
@@ -57,7 +53,7 @@ def find_faults(fields: Mapping[Task, TaskRecords]) -> list[FailureGroup]:
 
 
 def find_environments(records: Iterable[Record]) -> list[Environment]:
-    """Return the machines behind the records, the most used first."""
+    """Return the machines on which the cells ran, the most used first."""
     found: dict[tuple[str, str], Environment] = {}
     for record in records:
         about = record.get("provenance") or {}

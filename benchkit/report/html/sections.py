@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchkit.ranking.leaderboard import Leaderboard
@@ -17,6 +18,8 @@ from benchkit.ranking.tasks import EXACT_PSNR, TaskRecords
 from benchkit.report.figures import curves, heatmap, pareto, pictures, style
 from benchkit.report.figures.crops import Comparison, png
 from benchkit.text import count, printable
+
+_STEM_LENGTH, _DIGEST_LENGTH = 80, 6  # File names stay well under the usual limit of 255 bytes.
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,14 @@ class PageFigure:
 
 
 def data_address(content: bytes, kind: str) -> str:
-    """Return an address that holds an image itself."""
+    """Return a data URL, which embeds an image in the page."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def file_stem(title: str) -> str:
     """Return a file name of plain letters that differs for different titles."""
-    words = re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-")
-    digest = hashlib.sha256(title.encode(errors="backslashreplace")).hexdigest()[:6]
+    words = re.sub(r"[^a-z0-9]+", "-", title.lower())[:_STEM_LENGTH].strip("-")
+    digest = hashlib.sha256(title.encode(errors="backslashreplace")).hexdigest()[:_DIGEST_LENGTH]
     return f"{words}-{digest}".lstrip("-")
 
 
@@ -52,14 +55,15 @@ class FigureWriter:
 
     def _file(self, figure: Figure, subject: object, kind: str) -> str:
         name = f"{file_stem(str(subject))}-{kind}.pdf"
-        self.pdfs[name] = style.to_pdf(figure)
+        self.pdfs[name] = style.export(figure, "pdf")
         return name
 
-    def _plate(
+    def _embed(
         self, figure: Figure, subject: object, kind: str, title: str, caption: str
     ) -> PageFigure:
         file = self._file(figure, subject, kind)
-        return PageFigure(kind, title, caption, data_address(style.to_svg(figure), "svg+xml"), file)
+        source = data_address(style.export(figure, "svg"), "svg+xml")
+        return PageFigure(kind, title, caption, source, file)
 
     def sweep(self, sweep: Sweep) -> PageFigure:
         """Return PSNR against a swept parameter."""
@@ -69,30 +73,30 @@ class FigureWriter:
         figure = curves.draw_sweep(sweep, self.palette)
         subject = f"{sweep.title} {sweep.parameter}"
         title = f"PSNR against {sweep.parameter}: {sweep.title}"
-        return self._plate(figure, subject, "sweep", title, caption)
+        return self._embed(figure, subject, "sweep", title, caption)
 
-    def plates(self, board: Leaderboard, field: TaskRecords) -> list[PageFigure]:
+    def figures(self, board: Leaderboard, entries: TaskRecords) -> list[PageFigure]:
         """Return those of a task's figures for which it has the data."""
-        plates = []
+        figures = []
         if figure := pareto.draw_pareto(board, self.palette):
             caption = (
                 "The line joins the Pareto front: the entries that no other beats on both mean "
                 "PSNR and time. Only times from one machine are drawn."
             )
-            plates.append(self._plate(figure, board.task, "time", "PSNR against time", caption))
-        lines, cells = curves.convergence_lines(board, field)
+            figures.append(self._embed(figure, board.task, "time", "PSNR against time", caption))
+        lines, cells = curves.convergence_lines(board, entries)
         if lines:
             figure = curves.draw_convergence(lines, board.baseline, self.palette)
             caption = (
                 f"The mean over the same {count(cells, 'cell')} for each entry. A cell that has "
                 "stopped keeps its last value, and a marker shows where the last one stopped."
             )
-            plates.append(self._plate(figure, board.task, "convergence", "Convergence", caption))
-        if grid := heatmap.score_grid(board, field):
-            figure, caption = heatmap.draw_heatmap(grid), _grid_caption(grid)
-            plate = self._plate(figure, board.task, "heatmap", "Image by entry", caption)
-            plates.append(replace(plate, is_wide=len(grid.images) > heatmap.MOST_NUMBERED))
-        return plates
+            figures.append(self._embed(figure, board.task, "convergence", "Convergence", caption))
+        if matrix := heatmap.score_matrix(board, entries):
+            figure, caption = heatmap.draw_heatmap(matrix), _heatmap_caption(matrix)
+            embedded = self._embed(figure, board.task, "heatmap", "Image by entry", caption)
+            figures.append(replace(embedded, is_wide=len(matrix.images) > heatmap.MOST_NUMBERED))
+        return figures
 
     def viewer(self, board: Leaderboard, comparisons: Sequence[Comparison], share: float) -> dict:
         """Return a task's images for the page's viewer, with this share of each crop's sides."""
@@ -105,13 +109,17 @@ class FigureWriter:
         }
 
 
-def _grid_caption(grid: heatmap.ScoreMatrix) -> str:
+def _heatmap_caption(matrix: heatmap.ScoreMatrix) -> str:
     caption = "PSNR on each image."
-    if grid.baseline:
-        caption = f"PSNR on each image, less that of {grid.baseline}: blue is better, red is worse."
-    if not grid.is_whole:
-        caption += f" Only {len(grid.entrants)} entries and {len(grid.images)} images are drawn."
-    return f"{caption} Grey means no score." if grid.has_gaps else caption
+    if matrix.baseline:
+        caption = (
+            f"PSNR on each image minus that of {matrix.baseline}: blue is better, red is worse."
+        )
+    if not matrix.is_whole:
+        caption += (
+            f" Only {len(matrix.entrants)} entries and {len(matrix.images)} images are drawn."
+        )
+    return f"{caption} Grey means no score." if np.isnan(matrix.values).any() else caption
 
 
 def _viewer_image(comparison: Comparison) -> dict[str, Any]:
@@ -120,7 +128,7 @@ def _viewer_image(comparison: Comparison) -> dict[str, Any]:
         return {"source": data_address(png(crop), "png"), "score": score}
 
     degraded = comparison.degraded and tile(comparison.degraded, comparison.input_psnr)
-    if degraded and comparison.input_psnr is None:  # The measurements were no image of this size.
+    if degraded and comparison.input_psnr is None:  # The measurements are not an image.
         degraded["score"] = "first estimate"
     return {
         "name": printable(comparison.image),
