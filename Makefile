@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench results
+.PHONY: run test lint bench results docs
 
 run: $(VENV)/.has-base
 	$(BIN)/benchkit run quick --out out
@@ -20,6 +20,9 @@ bench: $(VENV)/.has-bench
 
 results: $(VENV)/.has-curvelets
 	$(BIN)/python results/rebuild.py
+
+docs: $(VENV)/.has-test
+	$(BIN)/python docs/generate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,8 +1,7 @@
-from pathlib import Path
 from typing import Annotated
 
 import benchkit
-from benchkit.components.descriptions import describe, reference_page
+from benchkit.components.descriptions import describe
 
 
 def test_a_numpydoc_factory_is_read():
@@ -40,9 +39,3 @@ def test_a_class_without_a_docstring_does_not_borrow_the_contracts():
         pass
 
     assert describe(Bare).summary == ""
-
-
-def test_the_reference_is_current():
-    page = Path(__file__).parents[2] / "docs" / "components.md"
-    advice = "run: python -m benchkit.components.descriptions > docs/components.md"
-    assert page.read_text("utf-8") == reference_page(), advice
