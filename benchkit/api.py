@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from benchkit.components.registry import Registry
-from benchkit.contracts import Solution, Transform
-from benchkit.errors import InputError
-from benchkit.frames.frame import Frame
+from benchkit.contracts import BOUNDARY_KINDS, Boundary, Solution, Transform
+from benchkit.errors import InputError, Unsupported
+from benchkit.frames.frame import Frame, refusal
 from benchkit.observation import Observation, generator_for, image_digest, observe
 from benchkit.operators import float_type
 from benchkit.problem import Problem, run_solver
@@ -32,6 +33,30 @@ def registry_for(plugins: Plugins) -> Registry:
     return Registry(plugins) if plugins else _installed()
 
 
+def installed_boundaries(registry: Registry) -> list[Boundary]:
+    """Build every boundary, but for those that are broken or need a parameter."""
+    found = []
+    for name in registry.names("boundary"):
+        with contextlib.suppress(Exception):
+            found.append(registry.component("boundary", name).build())
+    return found
+
+
+def boundary_for(transform: Transform, spec: Any, registry: Registry) -> Boundary | None:
+    """Build a boundary from a spec or a kind, or the transform's default if there is neither."""
+    if spec in (None, "none"):
+        return (
+            registry.default_boundary(transform.boundaries).build()
+            if transform.boundaries
+            else None
+        )
+    spec = registry.default_boundary([spec]) if spec in BOUNDARY_KINDS else spec
+    boundary = registry.component("boundary", spec).build()
+    if refusal(transform, boundary):
+        raise Unsupported(refusal(transform, boundary, installed_boundaries(registry)))
+    return boundary
+
+
 def frame(
     transform: Any,
     shape: tuple[int, ...],
@@ -45,26 +70,24 @@ def frame(
     Parameters
     ----------
     transform : str, Transform, class or factory
-        For instance ``"csmlt:overlap=2"``.
+        A spec has the form ``"name:parameter=value"``.
     shape : (int, int)
         Any size; the frame pads it as needed.
     boundary : str or Boundary, optional
-        By default the transform's first. A transform with no use for one ignores it.
+        A spec or a kind; by default the transform's first. Ignored if the transform needs none.
     dtype : dtype
         float64 or float32.
     plugins : sequence of path
         Plugin files to load beside the installed plugins.
 
-    Returns
-    -------
-    Frame
+    Examples
+    --------
+    >>> benchkit.frame("csmlt:overlap=2", (64, 64), "mean").redundancy
+    2.0
     """
     registry = registry_for(plugins)
     built: Transform = registry.component("transform", transform).build()
-    if boundary in (None, "none"):
-        boundary = registry.default_boundary(built.boundaries) if built.boundaries else None
-    handler = None if boundary is None else registry.component("boundary", boundary).build()
-    return Frame(built, shape, handler, dtype)  # type: ignore[arg-type]
+    return Frame(built, shape, boundary_for(built, boundary, registry), dtype)  # type: ignore[arg-type]
 
 
 def degrade(
@@ -82,7 +105,7 @@ def degrade(
     image : ndarray of shape (height, width)
         Floating-point grey values in [0, 1].
     degradation : str or Degradation
-        For instance ``"inpaint:missing=0.5"``.
+        How to measure the image.
     seed, dtype, plugins
         As in `benchkit.run`.
 
@@ -90,6 +113,12 @@ def degrade(
     -------
     Observation
         For `benchkit.solve`. Has ``measurements`` and ``operator``.
+
+    Examples
+    --------
+    >>> noisy = benchkit.degrade(np.zeros((256, 256)), "noise:sigma=20")
+    >>> round(255 * noisy.measurements.std())
+    20
     """
     image = np.asarray(image)
     if image.ndim != 2 or image.dtype.kind != "f" or not image.size:
@@ -118,13 +147,16 @@ def solve(
     transform : Frame, or as in `benchkit.frame`
         A frame keeps its set-up from one call to the next.
     solver : str or Solver
-        For instance ``"pds:tv=0.5"``.
+        How to restore the image.
     boundary, plugins
         As in `benchkit.frame`.
 
-    Returns
-    -------
-    Solution
+    Examples
+    --------
+    >>> noisy = benchkit.degrade(np.full((64, 64), 0.5), "noise:sigma=20")
+    >>> restored = benchkit.solve(noisy, "dct", "threshold").image
+    >>> print(restored.std() < noisy.measurements.std() / 2)
+    True
     """
     if not isinstance(observation, Observation):
         given = type(observation).__name__

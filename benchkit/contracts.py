@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
     from benchkit.problem import Problem
 
+# The kinds of boundary. A transform may list one of these in place of a boundary's name.
+BOUNDARY_KINDS = EXTENSION, TERMINATION, PERIODIC = "extension", "termination", "periodic"
+
 
 def _missing_attribute(component: object, name: str, kind: str, binder: str) -> Any:
     """Raise Python's own error, with the likely cause if the component has no shape yet."""
@@ -37,16 +40,41 @@ class Boundary:
         ``"extension"`` or ``"termination"``.
     name : str
         The name that it is registered under, set by the framework.
+
+    Examples
+    --------
+    >>> sorted(benchkit.frame("csmlt", (32, 32), "mean").transform.boundary.answers_to())
+    ['extension', 'mean']
     """
 
-    kind: str
+    kind: str = ""
     name: str = ""
+
+    def answers_to(self) -> set[str]:
+        """Return its name and its kinds: a transform takes it if it lists any of them."""
+        return {self.name, self.kind} - {""}
 
 
 class Extension(Boundary, ABC):
-    """A linear rule that continues a signal beyond its ends, for any lapped transform."""
+    """A linear rule that continues a signal beyond its ends, for any lapped transform.
 
-    kind = "extension"
+    Set ``is_periodic = True`` if it wraps the signal round. It is then of the kind ``"periodic"``.
+
+    Examples
+    --------
+    >>> class Zeros(benchkit.Extension):
+    ...     def extend(self, signal, width, block):
+    ...         return np.pad(signal, width)
+    >>> Zeros().extend(np.array([1, 2, 3]), width=2, block=8)
+    array([0, 0, 1, 2, 3, 0, 0])
+    """
+
+    kind = EXTENSION
+    is_periodic: bool = False
+
+    def answers_to(self) -> set[str]:
+        """Return its name and its kinds, which include ``"periodic"`` if `is_periodic`."""
+        return super().answers_to() | ({PERIODIC} if self.is_periodic else set())
 
     @abstractmethod
     def extend(self, signal: np.ndarray, width: int, block: int) -> np.ndarray:
@@ -64,9 +92,15 @@ class Extension(Boundary, ABC):
 
 
 class Termination(Boundary):
-    """A request that a lattice transform end its atoms at the border."""
+    """A request that a lattice transform end its atoms at the border.
 
-    kind = "termination"
+    Examples
+    --------
+    >>> benchkit.frame("nsolt", (32, 32), benchkit.Termination()).bounds  # Still Parseval.
+    (1.0, 1.0)
+    """
+
+    kind = TERMINATION
 
 
 class Transform(ABC):
@@ -88,10 +122,10 @@ class Transform(ABC):
     min_side : int or (int, int)
         The smallest side, before padding, that these parameters allow.
     boundaries : tuple of str
-        Names of the boundaries that it takes, the default first. ``"extension"`` stands for
-        every `Extension`. Empty if it has no use for one.
+        The boundaries that it takes, the default first; empty if it needs none. Each is a name,
+        or a kind: ``"extension"``, ``"termination"`` or ``"periodic"``.
     boundary_reason : str
-        Why it takes no other, for the message of a refusal.
+        Why it takes no other boundary. The error message quotes this.
     block_size : int or None
         Side of its blocks, for penalties on block boundaries.
     bounds : (float, float) or None
@@ -105,6 +139,15 @@ class Transform(ABC):
         float64 or float32. Set by the framework.
     boundary : Boundary or None
         Set by the framework.
+
+    Examples
+    --------
+    >>> class Double(benchkit.Transform):
+    ...     def forward(self, image):
+    ...         return 2 * image
+    ...     adjoint = forward
+    >>> benchkit.frame(Double(), (1, 2)).inverse(np.array([[2.0, 6.0]]))  # By least squares.
+    array([[1., 3.]])
     """
 
     multiple: int | tuple[int, int] = 1
@@ -173,6 +216,15 @@ class Degradation(ABC):
         True if ``forward(adjoint(y)) == y`` for every measurement y.
     norm : float or None
         An upper bound on the operator norm, if known.
+
+    Examples
+    --------
+    >>> class Dim(benchkit.Degradation):
+    ...     def forward(self, image):
+    ...         return image / 2
+    ...     adjoint = forward
+    >>> benchkit.degrade(np.ones((1, 2)), Dim()).measurements
+    array([[0.5, 0.5]])
     """
 
     sigma: float = 0.0
@@ -214,9 +266,14 @@ class Solution:
     image : ndarray
         The restored image.
     iterations : int
-        Passes that it took.
+        The number of iterations that it ran.
     converged : bool
-        False if it stopped at its cap.
+        False if it stopped at its limit on iterations.
+
+    Examples
+    --------
+    >>> benchkit.Solution(np.zeros((8, 8)), iterations=40).converged
+    True
     """
 
     image: np.ndarray
@@ -225,7 +282,17 @@ class Solution:
 
 
 class Solver(ABC):
-    """Restores an image from its measurements, with any frame."""
+    """Restores an image from its measurements, with any frame.
+
+    Examples
+    --------
+    >>> class Clip(benchkit.Solver):
+    ...     def solve(self, problem, frame):
+    ...         return problem.start.clip(0, 1)
+    >>> noisy = benchkit.degrade(np.ones((8, 8)), "noise")
+    >>> print(benchkit.solve(noisy, "dct", Clip()).image.max())
+    1.0
+    """
 
     @abstractmethod
     def solve(self, problem: Problem, frame: Frame) -> Solution | np.ndarray:
@@ -233,7 +300,16 @@ class Solver(ABC):
 
 
 class Metric(ABC):
-    """Scores a restored image against the clean one."""
+    """Scores a restored image against the clean one.
+
+    Examples
+    --------
+    >>> class LargestError(benchkit.Metric):
+    ...     def score(self, clean, restored):
+    ...         return float(np.abs(clean - restored).max())
+    >>> LargestError().score(np.zeros((2, 2)), np.eye(2) / 4)
+    0.25
+    """
 
     @abstractmethod
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
@@ -250,6 +326,11 @@ class Dataset:
         From a name to a file, an array, or a function that returns an array.
     credit : str
         Who made the images, and on what terms they may be used.
+
+    Examples
+    --------
+    >>> list(benchkit.Dataset({"flat": np.ones((8, 8)), "diagonal": lambda: np.eye(8)}).images)
+    ['flat', 'diagonal']
     """
 
     images: Mapping[str, Path | np.ndarray | Callable[[], np.ndarray]]
@@ -268,6 +349,11 @@ class Design:
         What ``--out`` saves as JSON.
     filename : str or None
         Where to save it without ``--out``; None to print only.
+
+    Examples
+    --------
+    >>> benchkit.Design("A flat window", {"taps": [0.5, 0.5]}, "flat.json").data
+    {'taps': [0.5, 0.5]}
     """
 
     summary: str

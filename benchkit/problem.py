@@ -44,6 +44,12 @@ class Problem:
         Standard deviation of the noise, on the image's scale of 0 to 1.
     noise_norm : float or None
         Norm of the noise that was drawn, which some papers assume known.
+
+    Examples
+    --------
+    >>> problem = benchkit.Problem(benchkit.degrade(np.ones((5, 6)), "noise"), shape=(8, 8))
+    >>> problem.observed.shape, problem.count
+    ((8, 8), 30)
     """
 
     def __init__(
@@ -60,7 +66,7 @@ class Problem:
         self.is_complete = mask is not None and self.count == mask.size
         self.orthonormal_rows = mask is not None or degradation.orthonormal_rows
         self.mask = None if mask is None else read_only(padding.embed(np.asarray(mask, bool)))
-        if padding.is_needed and mask is not None:
+        if padding.is_needed and self.mask is not None:
             self.observed = read_only(padding.embed(self.observed))
             self.operator = _masking(self.mask, self.observed.dtype)
         elif padding.is_needed:
@@ -76,10 +82,10 @@ class Problem:
         return read_only(self._padding.mirror(estimate) if self._padding.is_needed else estimate)
 
     def report(self, iteration: int, image: np.ndarray | Callable[[], np.ndarray]) -> None:
-        """Offer the estimate after a pass (counted from 1) for the convergence curve.
+        """Offer the estimate after an iteration (counted from 1) for the convergence curve.
 
-        Few passes are scored, and the clock stops meanwhile. If the image is not at hand, pass
-        a function that makes it.
+        Only a few iterations are scored, and scoring is not timed. If the image is costly to
+        compute, give a function that returns it.
         """
         if self._monitor is not None:
             self._monitor(
@@ -87,8 +93,7 @@ class Problem:
             )
 
 
-def _masking(mask: np.ndarray | None, dtype: np.dtype) -> Operator:
-    assert mask is not None
+def _masking(mask: np.ndarray, dtype: np.dtype) -> Operator:
 
     def apply(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return np.multiply(image, mask, out=out)

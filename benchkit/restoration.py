@@ -28,12 +28,8 @@ _MEDIAN_OF_NORMAL = 0.6744897501960817  # The median of |n|, for a standard norm
 class RestoreOptions:
     """The specs of one way to restore an image.
 
-    Attributes
-    ----------
-    denoiser, solver : str
-        The solver for when every pixel is observed directly, and for any other degradation.
-    mask : Path or None
-        A value for the degradation's parameter ``mask``.
+    `denoiser` is the solver if every pixel is observed directly, and `solver` otherwise. `mask` is
+    a value for the degradation's parameter ``mask``.
     """
 
     transform: str
@@ -49,14 +45,8 @@ class RestoreOptions:
 class Restoration:
     """What was written, and how it was found.
 
-    Attributes
-    ----------
-    sigmas : list of float
-        The noise assumed in each orthonormal channel, in 8-bit grey levels.
-    known : float
-        The fraction of the pixels that the mask keeps.
-    iterations : int
-        The most that any channel took.
+    `sigmas` is the noise assumed in each orthonormal channel, in 8-bit grey levels. `known` is the
+    fraction of pixels that the mask keeps, and `iterations` the most that any channel took.
     """
 
     picture: Picture
@@ -70,24 +60,24 @@ class Restoration:
 def restore(
     picture: Picture,
     out: Path,
-    method: RestoreOptions,
+    options: RestoreOptions,
     registry: Registry,
     value_range: ValueRange | None = None,
 ) -> Restoration:
     """Restore a picture that was read from a file, and write it at the same size and depth."""
-    shape, dtype = picture.samples.shape[:2], float_type(method.dtype)
-    component = _with_mask(registry.component("degradation", method.degradation), method.mask)
+    shape, dtype = picture.samples.shape[:2], float_type(options.dtype)
+    component = _with_mask(registry.component("degradation", options.degradation), options.mask)
     _check_inputs_survive(out, [Path(picture.name), *component.arguments.values()])
     check_destination(out, picture)
     limits = picture.limits(value_range)
     degradation, operator = _bind(component, shape, dtype)
     known = 1.0 if degradation.mask is None else float(np.mean(degradation.mask))
     is_complete = degradation.mask is not None and known == 1
-    solver = registry.component("solver", method.denoiser if is_complete else method.solver)
-    bound = checked_frame(method.transform, shape, method.boundary, dtype, registry)
+    solver = registry.component("solver", options.denoiser if is_complete else options.solver)
+    bound = checked_frame(options.transform, shape, options.boundary, dtype, registry)
 
     space, channels = _measured_channels(picture, limits, operator)
-    # Holes would pass for noise, and whoever gives a mask expects the other pixels to stay.
+    # With a mask, noise is not estimated: holes look like noise, and known pixels should stay.
     is_estimated = known == 1 and not _states_sigma(component, degradation)
     sigmas = [degradation.sigma] * len(channels)
     if is_estimated:
@@ -112,10 +102,10 @@ def estimate_noise(image: np.ndarray) -> float:
     """Estimate the deviation of white noise, from the median of the finest diagonal detail.
 
     The filter is ``[1, -2, 1]`` along both axes, over its norm of 6. It cancels whatever is
-    linear along either axis, and the median passes over the edges that remain.
+    linear along either axis, and the median ignores the edges that remain.
     """
     detail = np.abs(np.diff(np.diff(image, 2, axis=0), 2, axis=1)) / 6
-    # Margins and blown highlights are flat and tell nothing. If most is flat, nothing is noisy.
+    # Flat areas, such as saturated ones, are left out. A mostly flat image has no noise.
     varying = detail[detail > 1e-12]
     return float(np.median(varying)) / _MEDIAN_OF_NORMAL if 2 * varying.size > detail.size else 0.0
 

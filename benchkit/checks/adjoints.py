@@ -1,19 +1,11 @@
 """Probes of two methods that belong together: a map and its adjoint, or its inverse."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
-from benchkit.checks.probes import (
-    Fault,
-    Method,
-    relative_error,
-    rounding_hint,
-    widened,
-    wrong_scale,
-)
+from benchkit.checks import probes
+from benchkit.checks.probes import Fault, Method, relative_error, rounding_hint, wrong_scale
 from benchkit.operators import Operator, as_real
 
 Arrays = Sequence[np.ndarray]
@@ -21,7 +13,7 @@ Arrays = Sequence[np.ndarray]
 
 def _products(left: Arrays, right: Arrays) -> np.ndarray:
     """Return the real inner product of every pair."""
-    rows, columns = (np.stack([as_real(widened(a)) for a in side]) for side in (left, right))
+    rows, columns = (np.stack([as_real(probes.widened(a)) for a in side]) for side in (left, right))
     return rows @ columns.T
 
 

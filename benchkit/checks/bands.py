@@ -1,17 +1,16 @@
 """Checks of the bands, noise gains and lowpass that a transform states. Thresholds follow them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from benchkit.checks.probes import Fault
 from benchkit.frames.bands.inference import atom_at, noise_power
-from benchkit.frames.bands.measure import count_reals_per_coefficient
+from benchkit.frames.bands.measure import count_reals_per_coefficient, lowpass_mask
 from benchkit.frames.frame import Frame
 from benchkit.frames.properties import dc_leakage
 
-_GAIN_TOLERANCE = 0.05
-_SUSPECTS = 8
+_GAIN_TOLERANCE = 0.05  # Relative; a wrong factor such as sqrt(2) is far outside it.
+_WORST_BANDS = 8  # Bands whose atoms are measured exactly.
+_ATOM_PLACES = (0.38, 0.45, 0.55, 0.62, 0.71)  # Fractions of a band, away from its ends.
 # Root mean square of the log gain about its band's mean. Border atoms alone stay well below.
 _MOST_SPREAD = 0.15
 
@@ -70,18 +69,18 @@ def _probe_evenness(labels: np.ndarray, first: np.ndarray, second: np.ndarray) -
 
 
 def _probe_gains(frame: Frame, labels: np.ndarray, gains: np.ndarray, power: np.ndarray) -> None:
-    """Let noise point to the worst bands, and their atoms' exact norms decide."""
+    """Find the worst bands with noise, then compare their gains with their atoms' exact norms."""
     if gains.ndim != 1 or gains.size <= labels.max() or not (gains >= 0).all():
         raise Fault(f"noise_gains must give a number, at least 0, for each of {labels.max() + 1}")
     sizes = np.bincount(labels, minlength=gains.size)
     measured = np.sqrt(np.bincount(labels, power, gains.size) / np.maximum(sizes, 1))
     floor = 1e-6 * measured.max()
     errors = np.abs(gains - measured) / (measured + floor) * (sizes > 0)
-    for band in np.argsort(-errors)[:_SUSPECTS]:
+    for band in np.argsort(-errors)[:_WORST_BANDS]:
         if errors[band] <= _GAIN_TOLERANCE:
             return
         members = np.flatnonzero(labels == band)
-        places = members[(np.array([0.38, 0.45, 0.55, 0.62, 0.71]) * members.size).astype(int)]
+        places = members[(np.array(_ATOM_PLACES) * members.size).astype(int)]
         norms = np.array([np.linalg.norm(atom_at(frame, place)) for place in places])
         if (np.abs(gains[band] - norms) > _GAIN_TOLERANCE * norms + floor).all():
             norm = float(np.median(norms))
@@ -94,21 +93,17 @@ def _probe_gains(frame: Frame, labels: np.ndarray, gains: np.ndarray, power: np.
 
 
 def _probe_lowpass(frame: Frame) -> None:
-    stated = frame.transform.lowpass()
-    if stated is None:
+    if frame.transform.lowpass() is None:
         return
     try:
-        if isinstance(stated, np.ndarray) and stated.dtype == bool:
-            np.broadcast_to(stated, frame.coefficient_shape)
-        else:
-            np.zeros(frame.coefficient_shape, bool)[stated]
+        np.broadcast_to(lowpass_mask(frame), frame.coefficient_shape)
     except (ValueError, IndexError, TypeError) as error:
         shape = frame.coefficient_shape
         raise Fault(f"lowpass is no index or mask of coefficients of {shape}: {error}") from None
     bands = frame.bands
     inside = np.broadcast_to(bands.lowpass[bands.labels], frame.coefficient_shape)
     response = np.abs(frame.forward(np.ones(frame.shape))) / (bands.gains[bands.labels] + 1e-9)
-    # Not by energy: most of it may leak, as from several levels of a leaking frame.
+    # Peaks are compared, since a frame of several levels may leak most of the energy.
     if inside.any() and response[inside].max() < 0.5 * response.max():
         cause = f"the stated lowpass misses {dc_leakage(frame):.0%} of a constant image's energy"
         raise Fault(f"{cause}; it points at the wrong coefficients")

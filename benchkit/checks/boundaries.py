@@ -1,7 +1,5 @@
 """The conformance checks of a boundary: its own rule, then each transform that takes it."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
@@ -12,16 +10,17 @@ import numpy as np
 from benchkit.checks import probes
 from benchkit.checks.checklist import Checklist, Note, attempt, within
 from benchkit.checks.probes import Fault, Method, relative_error, tolerance_for
-from benchkit.checks.transforms import default_boundary, subject_for
+from benchkit.checks.subjects import TransformSubject
+from benchkit.checks.transforms import default_boundary
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.contracts import Boundary, Extension, Termination, Transform
 from benchkit.frames.frame import refusal
 from benchkit.operators import template
 
-# Length, width and block: as lapped transforms ask, down to a signal no longer than the width.
+# (length, width, block) as lapped transforms use them. The shortest signal equals its width.
 _CASES = ((32, 4, 8), (40, 12, 8), (24, 20, 8), (48, 8, 16), (6, 3, 2), (12, 12, 4), (37, 7, 8))
-_SOUND = ("keeps the signal", "same output twice", "linearity")
+_BASIC = ("keeps the signal", "same output twice", "linearity")
 
 
 class BoundaryChecks:
@@ -36,9 +35,9 @@ class BoundaryChecks:
             return
         if isinstance(self.boundary, Extension):
             self._check_rule(checklist)
-        for name, transform in self._takers():
+        for name, transform in self._transforms_that_take_it():
             probe = functools.partial(self._inside, transform)
-            checklist.run(f"with {name}", probe, _SOUND)
+            checklist.run(f"with {name}", probe, _BASIC)
 
     def _kind(self) -> str:
         if not isinstance(self.boundary, Extension | Termination):
@@ -49,14 +48,14 @@ class BoundaryChecks:
         tolerance = tolerance_for(np.float64)
         repeatable = functools.partial(probes.probe_repeatable, tolerance=tolerance)
         linear = functools.partial(probes.probe_linear, tolerance=tolerance)
-        checklist.run(_SOUND[0], lambda: self._each(_probe_middle))
+        checklist.run(_BASIC[0], lambda: self._each(_probe_middle))
         checklist.run(
-            "input unchanged", lambda: self._each(probes.probe_input_unchanged), _SOUND[:1]
+            "input unchanged", lambda: self._each(probes.probe_input_unchanged), _BASIC[:1]
         )
-        checklist.run(_SOUND[1], lambda: self._each(repeatable), _SOUND[:1])
-        checklist.run(_SOUND[2], lambda: self._each(linear), _SOUND[:2])
-        checklist.run("constants", self._constants, _SOUND)
-        checklist.run("float32", lambda: self._each(_probe_middle, np.float32), _SOUND)
+        checklist.run(_BASIC[1], lambda: self._each(repeatable), _BASIC[:1])
+        checklist.run(_BASIC[2], lambda: self._each(linear), _BASIC[:2])
+        checklist.run("constants", self._constants, _BASIC)
+        checklist.run("float32", lambda: self._each(_probe_middle, np.float32), _BASIC)
 
     def _each(self, probe: Callable[[Method], float], dtype: Any = np.float64) -> float:
         return max(self._case(probe, dtype, *case) for case in _CASES)
@@ -73,13 +72,13 @@ class BoundaryChecks:
         def deviation(method: Method) -> float:
             return float(np.abs(method(np.ones(method.takes.shape)) - 1).max())
 
-        if (error := self._each(deviation)) > 1e-10:
+        if (error := self._each(deviation)) > tolerance_for(np.float64):
             return Note(
                 f"a constant is continued with an error of {error:.2g}: DC leaks at borders"
             )
         return "a constant stays constant"
 
-    def _takers(self) -> Iterator[tuple[str, Transform]]:
+    def _transforms_that_take_it(self) -> Iterator[tuple[str, Transform]]:
         for name in self.registry.names("transform"):
             transform = None
             # A transform that is broken, or needs a parameter, is not this boundary's fault.
@@ -90,10 +89,12 @@ class BoundaryChecks:
 
     def _inside(self, transform: Transform) -> float | Note:
         def usual() -> float:
-            return subject_for(transform, default_boundary(transform, self.registry)).essentials()
+            return TransformSubject(
+                transform, default_boundary(transform, self.registry)
+            ).essentials()
 
         try:
-            return subject_for(transform, self.boundary).essentials()
+            return TransformSubject(transform, self.boundary).essentials()
         except Exception:
             if attempt(usual)[0] == "FAIL":
                 return Note("that transform fails under its default boundary too; check it")

@@ -1,7 +1,5 @@
 """The outcome of each check on one component."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -53,13 +51,13 @@ class Checklist:
     def run(self, name: str, probe: Probe, needs: tuple[str, ...] = ()) -> bool:
         """Record a probe's outcome, and return whether it passed.
 
-        It is skipped if a check in `needs` did not pass, whose fault it would only repeat.
+        It is skipped if a check in `needs` did not pass, since it would report the same fault.
         """
         if self.watcher:
             self.watcher(name)
         unmet = [c for c in self.checks if c.name in needs and c.status in ("FAIL", "skip")]
         outcome = (
-            Check(name, "skip", f"mend '{self._root(unmet)}' first")
+            Check(name, "skip", f"fix '{self._root(unmet)}' first")
             if unmet
             else Check(name, *attempt(probe))
         )

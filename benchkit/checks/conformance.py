@@ -41,6 +41,11 @@ def check(spec: Any, *, plugins: Plugins = ()) -> list[Checklist]:
     -------
     list of Checklist
         One for each component. Each has ``failures``, and prints as ``benchkit check`` does.
+
+    Examples
+    --------
+    >>> [checklist.failures for checklist in benchkit.testing.check("identity")]
+    [[]]
     """
     registry = registry_for(plugins)
     return [check_component(component, registry) for component in checkable(spec, registry)]

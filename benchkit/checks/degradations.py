@@ -1,30 +1,17 @@
 """The conformance checks of a degradation."""
 
-from __future__ import annotations
-
 import math
 import numbers
-from typing import Any
 
 import numpy as np
 
 from benchkit.checks.checklist import Checklist, Note, within
-from benchkit.checks.linear_maps import CORE, check_core, check_single_precision
-from benchkit.checks.probes import Fault, tolerance_for
-from benchkit.checks.subjects import DEGRADED_SHAPE, DegradationSubject
+from benchkit.checks.probes import FULL_STEPS, ODD_SHAPES, Fault
+from benchkit.checks.subjects import CORE, DEGRADED_SHAPE, DegradationSubject
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.contracts import Degradation
 from benchkit.operators import checked_input
-
-_ODD_SHAPES = ((37, 53), (67, 41))
-_NORM_STEPS = 60
-
-
-def _subject(
-    degradation: Degradation, shape: tuple[int, int] = DEGRADED_SHAPE, dtype: Any = np.float64
-) -> DegradationSubject:
-    return DegradationSubject(degradation, dtype, tolerance_for(dtype), shape)
 
 
 class DegradationChecks:
@@ -37,15 +24,15 @@ class DegradationChecks:
         """Add a line for each check."""
         if not checklist.run("set-up", self._bind):
             return
-        check_core(checklist, self.subject, lambda: _subject(self.component.build()))
+        self.subject.check_core(checklist, lambda: DegradationSubject(self.component.build()))
         checklist.run("stated properties", self._statements, CORE)
         checklist.run("first estimate", lambda: _probe_estimate(self.subject), CORE)
-        sound = (*CORE, "stated properties", "first estimate")
-        checklist.run("odd shapes", self._odd_shapes, sound)
-        checklist.run("float32", self._single_precision, sound)
+        needs = (*CORE, "stated properties", "first estimate")
+        checklist.run("odd shapes", self._odd_shapes, needs)
+        checklist.run("float32", self._single_precision, needs)
 
     def _bind(self) -> str:
-        self.subject = _subject(self.degradation)
+        self.subject = DegradationSubject(self.degradation)
         sigma = self.subject.bound.sigma
         if not isinstance(sigma, numbers.Real) or not 0 <= sigma < math.inf:
             raise Fault(f"sigma must be a number, at least 0, not {sigma!r}")
@@ -53,7 +40,7 @@ class DegradationChecks:
         return f"{rows}x{columns} gives {self.subject.forward.gives.size} measurements"
 
     def _statements(self) -> str:
-        self.subject.statements(_NORM_STEPS)
+        self.subject.statements(FULL_STEPS)
         bound = self.subject.bound
         if bound.mask is not None:
             return "it only drops the pixels outside its mask"
@@ -62,18 +49,20 @@ class DegradationChecks:
         return "none stated" if bound.norm is None else f"its norm is at most {bound.norm:.4g}"
 
     def _odd_shapes(self) -> str:
-        error = max(map(self._on_odd_shape, _ODD_SHAPES))
-        return f"error {error:.1e} on {', '.join(f'{r}x{c}' for r, c in _ODD_SHAPES)}"
+        error = max(map(self._on_odd_shape, ODD_SHAPES))
+        return f"error {error:.1e} on {', '.join(f'{r}x{c}' for r, c in ODD_SHAPES)}"
 
     def _on_odd_shape(self, shape: tuple[int, int]) -> float:
         def probe() -> float:
-            subject = _subject(self.degradation, shape)
+            subject = DegradationSubject(self.degradation, shape)
             return max(subject.essentials(), _probe_estimate(subject))
 
         return within(f"on {shape[0]}x{shape[1]}", probe, "; a degradation gets no padding")
 
     def _single_precision(self) -> float | Note:
-        return check_single_precision(self.subject, _subject(self.degradation, dtype=np.float32))
+        return self.subject.check_single_precision(
+            DegradationSubject(self.degradation, dtype=np.float32)
+        )
 
 
 def _probe_estimate(subject: DegradationSubject) -> float:

@@ -1,7 +1,5 @@
 """Probes of one linear method. Each returns a relative error, or raises `Fault` with a cause."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Callable
@@ -12,7 +10,11 @@ import numpy as np
 
 from benchkit.operators import Checked
 
-PROBES = 3
+PROBES = 3  # Random inputs for each method; the dot test uses every pair.
+ODD_SHAPES = ((37, 53), (67, 41))  # Prime sides, which no block size divides.
+QUICK_STEPS, FULL_STEPS = 6, 60  # Lanczos iterations, before a run and in ``benchkit check``.
+_DOUBLE, _SINGLE = 1e-10, 5e-4  # Margins above the rounding errors of float64 and float32.
+_NEARLY_RIGHT = 2e-6  # About 16 machine epsilons of float32.
 
 
 class Fault(Exception):
@@ -22,9 +24,9 @@ class Fault(Exception):
         super().__init__(cause if error is None else f"error {error:.1e}: {cause}")
 
 
-def tolerance_for(dtype: Any, double: float = 1e-10) -> float:
+def tolerance_for(dtype: Any, double: float = _DOUBLE) -> float:
     """Return the relative error that rounding can explain."""
-    return double if np.dtype(dtype) == np.float64 else 5e-4
+    return double if np.dtype(dtype) == np.float64 else _SINGLE
 
 
 def widened(array: np.ndarray) -> np.ndarray:
@@ -57,7 +59,7 @@ def wrong_scale(found: np.ndarray, expected: np.ndarray, tolerance: float) -> st
 
 def rounding_hint(error: float) -> str | None:
     """Return the likely cause of an error too small to be a mistake in the maths."""
-    if error < 2e-6:
+    if error < _NEARLY_RIGHT:
         return "nearly right: some step is in float32, or some constants have too few digits"
     return None
 
@@ -81,7 +83,7 @@ class Method:
         self.inputs = [noise_like(takes, rng) for _ in range(PROBES)]
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
-        """Apply it between copies, so that one fault does not spoil the probes of another."""
+        """Apply it to a copy and copy the result, so that one fault cannot cause another."""
         return self.checked(np.array(array, self.takes.dtype, order="C")).copy()
 
     @cached_property

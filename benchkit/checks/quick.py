@@ -1,7 +1,5 @@
 """The checks that a run makes first, so that a wrong adjoint is never ranked."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from benchkit.api import frame
@@ -20,8 +18,7 @@ def transform_failure(transform: Transform, boundary: Boundary | None, dtype: An
 
     It is tried on one small shape, in `dtype` alone. Its own exceptions pass through.
     """
-    tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
-    return _failure(TransformSubject(transform, boundary, dtype, tolerance))
+    return _failure(TransformSubject(transform, boundary, dtype=dtype), dtype)
 
 
 def checked_frame(
@@ -37,11 +34,11 @@ def checked_frame(
 
 def degradation_failure(degradation: Degradation, dtype: Any) -> str | None:
     """Return what is wrong with a degradation, as `transform_failure` does for a transform."""
-    tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
-    return _failure(DegradationSubject(degradation, dtype, tolerance))
+    return _failure(DegradationSubject(degradation, dtype=dtype), dtype)
 
 
-def _failure(subject: Subject) -> str | None:
+def _failure(subject: Subject, dtype: Any) -> str | None:
+    subject.tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
     try:
         subject.essentials()
     except Fault as fault:

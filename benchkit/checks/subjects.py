@@ -1,13 +1,15 @@
-"""A transform or a degradation, bound to one shape and ready to be probed."""
+"""A transform or a degradation bound to one shape, and the checks that the two share."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from benchkit.checks import probes
 from benchkit.checks.adjoints import measure_bounds, probe_adjoint, probe_inverse
+from benchkit.checks.checklist import Checklist, Note
 from benchkit.checks.probes import Fault, Method, relative_error
 from benchkit.contracts import Boundary, Degradation, Transform
 from benchkit.frames.frame import Frame
@@ -15,9 +17,11 @@ from benchkit.observation import bind_degradation
 from benchkit.operators import template
 
 # Powers of two suit a transform that does not state what its sides need.
-_SMALL_SIDE = 32
-_LARGE_SIDE = 512
-DEGRADED_SHAPE = (64, 128)
+_SMALL_SIDE, _LARGE_SIDE = 32, 512
+DEGRADED_SHAPE = (64, 128)  # Not square, so that swapped axes show.
+_STATED_TOLERANCE = 1e-6  # A stated bound or norm may be rounded to about six digits.
+WELL_BEHAVED = ("input unchanged", "same output twice", "linearity")
+CORE = (*WELL_BEHAVED, "adjoint")
 
 
 def small_shape(transform: Transform, side: int = _SMALL_SIDE) -> tuple[int, int]:
@@ -32,8 +36,8 @@ def small_shape(transform: Transform, side: int = _SMALL_SIDE) -> tuple[int, int
 class Subject:
     """The methods of a linear map, and the probes that every such map must pass."""
 
-    def __init__(self, methods: list[Method], tolerance: float) -> None:
-        self.methods, self.tolerance = methods, tolerance
+    def __init__(self, methods: list[Method], dtype: Any) -> None:
+        self.methods, self.tolerance = methods, probes.tolerance_for(dtype)
         self.forward, self.adjoint = methods[:2]
 
     def input_unchanged(self) -> float:
@@ -58,9 +62,48 @@ class Subject:
         raise NotImplementedError
 
     def essentials(self) -> float:
-        """Run every cheap probe, each before those that its fault would mislead."""
+        """Run every cheap probe, in an order in which each relies only on earlier ones."""
         steps = (self.input_unchanged, self.repeatable, self.linear, self.transposed)
         return max(step() for step in (*steps, self.statements))
+
+    def check_core(self, checklist: Checklist, rebuild: Callable[[], Subject]) -> None:
+        """Add the checks of any linear map. `rebuild` makes the subject afresh from its factory."""
+
+        def repeatable() -> float:
+            error = max(self.repeatable(), self._difference(rebuild()))
+            if error > self.tolerance:
+                raise Fault(
+                    "two copies, built alike, differ: a random choice is not seeded (a"
+                    " degradation must draw from the rng that setup gets), so no run is repeatable",
+                    error,
+                )
+            return error
+
+        checklist.run("input unchanged", self.input_unchanged)
+        checklist.run("same output twice", repeatable)
+        checklist.run("linearity", self.linear, ("same output twice",))
+        checklist.run("adjoint", self.transposed, ("same output twice", "linearity"))
+
+    def _difference(self, other: Subject) -> float:
+        if other.forward.gives.shape != self.forward.gives.shape:
+            return 1.0
+        return relative_error(other.forward(self.forward.inputs[0]), self.forward.outputs[0])
+
+    def check_single_precision(self, single: Subject) -> float | Note:
+        """Check that float32 passes every probe, and gives the results of float64."""
+        error = max(single.essentials(), self._difference(single))
+        if error > single.tolerance:
+            raise Fault(
+                "float32 gives other results than float64; does a choice depend on it?", error
+            )
+        for method in single.methods:
+            returned = np.asarray(method.raw(method.inputs[0].copy())).dtype
+            if returned in (np.float64, np.complex128):
+                return Note(
+                    f"error {error:.1e}, but {method.name} returns {returned}, which the framework"
+                    " casts back; work in self.dtype to gain speed"
+                )
+        return error
 
 
 class TransformSubject(Subject):
@@ -70,9 +113,8 @@ class TransformSubject(Subject):
         self,
         transform: Transform,
         boundary: Boundary | None,
-        dtype: Any,
-        tolerance: float,
         shape: tuple[int, int] | None = None,
+        dtype: Any = np.float64,
     ) -> None:
         self.frame = frame = Frame(transform, shape or small_shape(transform), boundary, dtype)
         images = template(frame.canvas_shape, frame.dtype)
@@ -88,7 +130,7 @@ class TransformSubject(Subject):
             for name in sides
             if getattr(type(transform), name) is not getattr(Transform, name)
         }
-        super().__init__(list(self.stated.values()), tolerance)
+        super().__init__(list(self.stated.values()), dtype)
 
     def reconstructs(self) -> float:
         """Check the inverse, stated or worked out, and its own adjoint if that is stated."""
@@ -101,7 +143,7 @@ class TransformSubject(Subject):
             error = max(error, probe_adjoint(inverse, transpose, self.tolerance))
         return error
 
-    def within_bounds(self, steps: int = 6) -> float:
+    def within_bounds(self, steps: int = probes.QUICK_STEPS) -> float:
         """Check that ``|F x|^2 / |x|^2`` stays inside the stated frame bounds."""
         stated = self.frame.transform.bounds
         if stated is None:
@@ -110,7 +152,7 @@ class TransformSubject(Subject):
             raise Fault(f"bounds must be a pair A, B with 0 <= A <= B, not {stated}")
         low, high = measure_bounds(self.forward, self.adjoint, steps)
         error = max(stated[0] - low, high - stated[1], 0.0) / stated[1]
-        if error > max(self.tolerance, 1e-6):
+        if error > max(self.tolerance, _STATED_TOLERANCE):
             is_root = np.allclose(np.square(stated), (low, high), rtol=1e-2)
             raise Fault(
                 f"the stated bounds {stated[0]:.6g}, {stated[1]:.6g} do not hold:"
@@ -131,18 +173,17 @@ class DegradationSubject(Subject):
     def __init__(
         self,
         degradation: Degradation,
-        dtype: Any,
-        tolerance: float,
         shape: tuple[int, int] = DEGRADED_SHAPE,
+        dtype: Any = np.float64,
     ) -> None:
         self.bound, operator = bind_degradation(degradation, shape, np.random.default_rng(0), dtype)
         images = template(shape, dtype)
         measurements = template(operator.forward(np.zeros(shape, dtype)).shape, dtype)
         forward = Method("forward", self.bound.forward, images, measurements)
         adjoint = Method("adjoint", self.bound.adjoint, measurements, images)
-        super().__init__([forward, adjoint], tolerance)
+        super().__init__([forward, adjoint], dtype)
 
-    def statements(self, steps: int = 6) -> float:
+    def statements(self, steps: int = probes.QUICK_STEPS) -> float:
         """Check the stated mask, orthonormal rows and norm, on which solvers rely."""
         bound, forward, adjoint = self.bound, self.forward, self.adjoint
         if bound.mask is not None:
@@ -159,6 +200,6 @@ class DegradationSubject(Subject):
             cause = f"the stated norm {bound.norm:.6g} is too small: it reaches {reached:.6g}"
         else:
             return 0.0
-        if error > max(self.tolerance, 1e-6):
+        if error > max(self.tolerance, _STATED_TOLERANCE):
             raise Fault(cause, error)
         return error

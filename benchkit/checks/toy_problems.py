@@ -1,16 +1,14 @@
 """Small frames, degradations and an image of the checks' own, on which to try a solver."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.fft
 
 from benchkit.contracts import Degradation, Transform
 
-_BLOCK = 8
+_BLOCK = 8  # As in JPEG.
 
 
-def scene(shape: tuple[int, int]) -> np.ndarray:
+def toy_image(shape: tuple[int, int]) -> np.ndarray:
     """Return a ramp with a disc and a patch of stripes."""
     y, x = np.mgrid[: shape[0], : shape[1]] / max(shape)
     disc = np.hypot(y - 0.3, x - 0.3) < 0.2
@@ -18,7 +16,7 @@ def scene(shape: tuple[int, int]) -> np.ndarray:
     return 0.25 + 0.3 * x + 0.35 * disc + 0.2 * stripes
 
 
-class Cosines(Transform):
+class ScaledDct(Transform):
     """An orthonormal block DCT times a real or complex factor."""
 
     multiple = block_size = _BLOCK
@@ -38,7 +36,7 @@ class Cosines(Transform):
         return scipy.fft.idctn(values, axes=(1, 3), norm="ortho").reshape(self.shape)
 
 
-class Lopsided(Cosines):
+class NonTightFrame(ScaledDct):
     """The DCT beside a shifted copy with unequal weights: redundant, and far from tight."""
 
     _weights = np.linspace(1.5, 0.3, _BLOCK)
@@ -54,7 +52,7 @@ class Lopsided(Cosines):
         return super().adjoint(coefficients[0]) + np.roll(shifted, -4, (0, 1))
 
 
-class Masked(Degradation):
+class NoisyMask(Degradation):
     """Noise, and a share of the pixels dropped."""
 
     mask: np.ndarray
@@ -75,7 +73,7 @@ class Masked(Degradation):
         return measurements * self.mask
 
 
-class Smeared(Degradation):
+class OneSidedBlur(Degradation):
     """A one-sided blur as a flat vector: neither a mask, nor symmetric, nor image-shaped."""
 
     sigma = 2.0

@@ -1,51 +1,54 @@
 """The conformance checks of a transform."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 from typing import Any
 
 import numpy as np
 
+from benchkit.api import boundary_for, installed_boundaries
 from benchkit.checks.adjoints import measure_bounds
 from benchkit.checks.bands import probe_bands
-from benchkit.checks.checklist import Checklist, Note, Probe, attempt, within
-from benchkit.checks.linear_maps import CORE, WELL_BEHAVED, check_core, check_single_precision
-from benchkit.checks.probes import Fault, Method, relative_error, tolerance_for
-from benchkit.checks.subjects import TransformSubject, small_shape
+from benchkit.checks.checklist import Checklist, Note, attempt, within
+from benchkit.checks.probes import (
+    FULL_STEPS,
+    ODD_SHAPES,
+    Fault,
+    Method,
+    relative_error,
+    tolerance_for,
+)
+from benchkit.checks.subjects import CORE, WELL_BEHAVED, TransformSubject, small_shape
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
-from benchkit.contracts import Boundary, Transform
-from benchkit.errors import InputError, Unsupported, suggest
+from benchkit.contracts import BOUNDARY_KINDS, PERIODIC, Boundary, Transform
+from benchkit.errors import Unsupported, suggest
 from benchkit.frames.frame import Frame, refusal
 from benchkit.frames.properties import describe_bounds, describe_leakage
-
-_ODD_SHAPES = ((37, 53), (67, 41))
-_BOUND_STEPS = 60
-
-
-def subject_for(
-    transform: Transform,
-    boundary: Boundary | None,
-    shape: tuple[int, int] | None = None,
-    dtype: Any = np.float64,
-) -> TransformSubject:
-    """Bind a transform for probing, at the full checks' tolerance."""
-    return TransformSubject(transform, boundary, dtype, tolerance_for(dtype), shape)
 
 
 def default_boundary(transform: Transform, registry: Registry) -> Boundary | None:
     """Build the first boundary that a transform names, having checked all the names."""
     if isinstance(transform.boundaries, str):
         raise Fault(f'boundaries must be a tuple: write ("{transform.boundaries}",)')
-    if not transform.boundaries:
-        return None
     known = registry.names("boundary")
     for name in transform.boundaries:
-        if name not in (*known, "extension", "termination"):
+        if name not in (*known, *BOUNDARY_KINDS):
             raise Fault(f"it takes the unknown boundary '{name}'; {suggest(name, known)}")
-    return registry.default_boundary(transform.boundaries).build()
+    return boundary_for(transform, None, registry)
+
+
+def boundaries_taken(transform: Transform, registry: Registry) -> list[Boundary]:
+    """Build every installed boundary that a transform takes."""
+    installed = installed_boundaries(registry) if transform.boundaries else []
+    return [boundary for boundary in installed if not refusal(transform, boundary)]
+
+
+def periodic_boundary(transform: Transform, registry: Registry) -> Boundary | None:
+    """Build a periodic boundary, if the transform takes one. Under it no atom is cut off."""
+    return next(
+        (b for b in boundaries_taken(transform, registry) if PERIODIC in b.answers_to()), None
+    )
 
 
 class TransformChecks:
@@ -61,33 +64,35 @@ class TransformChecks:
         if not checklist.run("set-up", self._bind):
             return
         subject = self.subject
-        check_core(
-            checklist, subject, lambda: self._on(subject.frame.shape, self.component.build())
-        )
+        subject.check_core(checklist, lambda: self._on(subject.frame.shape, self.component.build()))
         is_stated = "inverse" in subject.stated
         checklist.run("reconstruction", self._reconstructs, WELL_BEHAVED if is_stated else CORE)
         checklist.run("frame bounds", self._bounds, CORE)
         checklist.run("bands", self._bands, CORE)
         checklist.run("DC leakage", self._leakage, (*CORE, "bands"))
-        sound = (*CORE, "reconstruction", "frame bounds")
-        checklist.run("odd shapes", self._odd_shapes, sound)
+        passing = (*CORE, "reconstruction", "frame bounds")
+        checklist.run("odd shapes", self._odd_shapes, passing)
         single = functools.partial(self._on, subject.frame.shape, dtype=np.float32)
-        checklist.run("float32", lambda: check_single_precision(subject, single()), sound)
-        for boundary in self._boundaries():
-            checklist.run(f"boundary {boundary.name}", self._under(boundary), WELL_BEHAVED)
+        checklist.run("float32", lambda: subject.check_single_precision(single()), passing)
+        for boundary in boundaries_taken(self.transform, self.registry):
+            probe = functools.partial(self._under, boundary)
+            checklist.run(f"boundary {boundary.name}", probe, WELL_BEHAVED)
+
+    def _under(self, boundary: Boundary) -> float:
+        return TransformSubject(self.transform, boundary, self.subject.frame.shape).essentials()
 
     def _on(
         self, shape: tuple[int, int], transform: Transform | None = None, dtype: Any = np.float64
     ) -> TransformSubject:
-        return subject_for(transform or self.transform, self.boundary, shape, dtype)
+        return TransformSubject(transform or self.transform, self.boundary, shape, dtype)
 
     def _bind(self) -> str:
         """Work on a wide shape, or a square one if only that works: "odd shapes" then fails."""
         self.boundary = default_boundary(self.transform, self.registry)
         wide = small_shape(self.transform)
         squares = [(side, side) for side in (max(wide), max(*wide, 256))]
-        sound = next(filter(self._is_sound, [wide, *squares]), None)
-        self.subject = self._on(sound or self._first_bindable([wide, *squares]))
+        passing = next(filter(self._passes_on, [wide, *squares]), None)
+        self.subject = self._on(passing or self._first_bindable([wide, *squares]))
         frame = self.subject.frame
         under = f" under {self.boundary.name}" if self.boundary else ""
         return (
@@ -95,7 +100,7 @@ class TransformChecks:
             f" {frame.coefficient_dtype} coefficients"
         )
 
-    def _is_sound(self, shape: tuple[int, int]) -> bool:
+    def _passes_on(self, shape: tuple[int, int]) -> bool:
         return attempt(lambda: self._on(shape).essentials())[0] == "ok"
 
     def _first_bindable(self, shapes: list[tuple[int, int]]) -> tuple[int, int]:
@@ -114,8 +119,8 @@ class TransformChecks:
 
     def _bounds(self) -> str | Note:
         subject, stated = self.subject, self.subject.frame.transform.bounds
-        subject.within_bounds(_BOUND_STEPS)
-        measured = measure_bounds(subject.forward, subject.adjoint, _BOUND_STEPS)
+        subject.within_bounds(FULL_STEPS)
+        measured = measure_bounds(subject.forward, subject.adjoint, FULL_STEPS)
         text = describe_bounds(measured)
         if stated is None:
             return f"none stated; measured {text}"
@@ -123,16 +128,12 @@ class TransformChecks:
             return Note(f"the stated B = {stated[1]:.4g} is loose, which slows solvers: {text}")
         return f"the stated ones hold; measured {text}"
 
-    @functools.cached_property
-    def _roomy(self) -> Frame:
-        """A frame on which the border, and atoms that wrap round, matter little."""
-        periodic = [boundary for boundary in self._boundaries() if boundary.name == "periodic"]
+    def _bands(self) -> str:
+        """Check the bands on a large frame, where few atoms meet the border."""
+        boundary = periodic_boundary(self.transform, self.registry) or self.boundary
         side = min(max(128, 4 * int(np.max(self.transform.multiple))), 512)
         side = max(small_shape(self.transform, side)[0], *self.subject.frame.shape)
-        return Frame(self.transform, (side, side), (*periodic, self.boundary)[0]).canvas
-
-    def _bands(self) -> str:
-        return probe_bands(self._roomy)
+        return probe_bands(Frame(self.transform, (side, side), boundary).canvas)
 
     def _leakage(self) -> str | Note:
         text = describe_leakage(self.subject.frame.canvas)
@@ -140,8 +141,11 @@ class TransformChecks:
 
     def _odd_shapes(self) -> str:
         least = np.broadcast_to(self.transform.min_side, 2)
-        grown = [tuple((np.add(shape, least) - 1).tolist()) for shape in _ODD_SHAPES]
-        shapes = [*(_ODD_SHAPES if least.max() <= 37 else grown), small_shape(self.transform)[::-1]]
+        grown = [tuple((np.add(shape, least) - 1).tolist()) for shape in ODD_SHAPES]
+        shapes = [
+            *(ODD_SHAPES if least.max() <= np.min(ODD_SHAPES) else grown),
+            small_shape(self.transform)[::-1],
+        ]
         error = max(map(self._on_odd_shape, shapes))
         return f"error {error:.1e} on {', '.join(map(_text, shapes))}"
 
@@ -160,18 +164,6 @@ class TransformChecks:
                 " attributes, not change a list, dict or array that the copies share"
             )
         return error
-
-    def _boundaries(self) -> list[Boundary]:
-        found = []
-        for name in self.registry.names("boundary") if self.transform.boundaries else ():
-            # A boundary that is broken, or needs a parameter, is not this transform's fault.
-            with contextlib.suppress(InputError, TypeError):
-                found.append(self.registry.component("boundary", name).build())
-        return [boundary for boundary in found if refusal(self.transform, boundary) is None]
-
-    def _under(self, boundary: Boundary) -> Probe:
-        shape = self.subject.frame.shape
-        return lambda: subject_for(self.transform, boundary, shape).essentials()
 
 
 def _probe_unaffected(method: Method) -> float:

@@ -1,15 +1,16 @@
-"""A transform bound to one image shape, with all that it does not state worked out."""
+"""A transform bound to one image shape, with defaults computed for whatever it leaves out."""
 
 from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from benchkit.contracts import Boundary, Transform
+from benchkit.contracts import EXTENSION, TERMINATION, Boundary, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.bands.measure import Bands, count_reals_per_coefficient, find_bands
 from benchkit.frames.least_squares import least_squares_synthesis
@@ -29,16 +30,28 @@ from benchkit.operators import (
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_BOUND_STEPS = 150
-# A large canvas that is nearly all margin would only exhaust the memory.
-_MOST_PADDING, _HARMLESS_CANVAS = 8, 2048 * 2048
+_BOUND_STEPS = 150  # Lanczos iterations to estimate frame bounds that are not stated.
+# Padding may multiply the pixels by 8, or reach 2048x2048. More would only waste memory.
+_MOST_PADDING, _SMALL_CANVAS = 8, 2048 * 2048
 
 
-def refusal(transform: Transform, boundary: Boundary) -> str | None:
+def describe_boundaries(transform: Transform, installed: Sequence[Boundary] = ()) -> str:
+    """List the boundaries that a transform takes, with `installed` names in place of kinds."""
+    any_of = {EXTENSION: "any extension", TERMINATION: "any termination in 'benchkit list'"}
+    words: list[str] = []
+    for entry in transform.boundaries:
+        names = [b.name for b in installed if entry != EXTENSION and entry in b.answers_to()]
+        words += names or [any_of.get(entry, entry)]
+    return ", ".join(words)
+
+
+def refusal(
+    transform: Transform, boundary: Boundary, installed: Sequence[Boundary] = ()
+) -> str | None:
     """Return why a transform cannot take a boundary, or None if it can."""
-    if not transform.boundaries or {boundary.name, boundary.kind} & set(transform.boundaries):
+    if not transform.boundaries or boundary.answers_to() & set(transform.boundaries):
         return None
-    taken = ", ".join(f"any {b}" if b == "extension" else b for b in transform.boundaries)
+    taken = describe_boundaries(transform, installed)
     why = f" ({transform.boundary_reason})" if transform.boundary_reason else ""
     return f"the transform does not take the boundary '{boundary.name}'{why}; it takes {taken}"
 
@@ -59,8 +72,8 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
 class Frame:
     """A transform bound to one image shape. Make one with `benchkit.frame`.
 
-    An image whose sides are no multiple of what the transform needs is mirrored onto a larger
-    canvas, and `adjoint` and `inverse` account for that. `forward`, `adjoint` and `inverse` take
+    If the sides are not multiples of what the transform needs, the image is mirrored onto a larger
+    canvas; `adjoint` and `inverse` account for that. `forward`, `adjoint` and `inverse` take
     an optional ``out`` array. A frame keeps working buffers: use it from one thread at a time.
 
     Attributes
@@ -77,6 +90,12 @@ class Frame:
         Side of the transform's blocks, if it has any.
     transform : Transform
         The bound copy of the transform.
+
+    Examples
+    --------
+    >>> frame = benchkit.frame("dct", (20, 30))
+    >>> frame.canvas_shape, frame.inverse(frame.forward(np.ones((20, 30)))).shape
+    ((24, 32), (20, 30))
     """
 
     def __init__(
@@ -247,7 +266,7 @@ def _bind(
         )
     bound = copy.copy(transform)
     canvas = (shape[0] + -shape[0] % multiple[0], shape[1] + -shape[1] % multiple[1])
-    if math.prod(canvas) > max(_MOST_PADDING * math.prod(shape), _HARMLESS_CANVAS):
+    if math.prod(canvas) > max(_MOST_PADDING * math.prod(shape), _SMALL_CANVAS):
         raise Unsupported(
             f"a {shape[0]}x{shape[1]} image is too small: these levels need sides that are"
             f" multiples of {multiple[0]}x{multiple[1]}, over {_MOST_PADDING} times its pixels"

@@ -1,13 +1,13 @@
 """The canonical dual ``(F* F)^-1 F*``, for a transform that states no inverse."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from benchkit.errors import Unsupported
 from benchkit.operators import Checked, Operator, inner
 
-_MAX_STEPS = 2000
+_MAX_ITERATIONS = 2000  # Of conjugate gradients: a safety limit, not a tuned value.
+# Margins above rounding error: the least for a tight frame, and two in machine epsilons.
+_LEAST_TOLERANCE, _TIGHT_EPSILONS, _CG_EPSILONS = 1e-12, 30, 10
 
 
 def least_squares_synthesis(
@@ -16,29 +16,32 @@ def least_squares_synthesis(
     """Return the pseudo-inverse: a scaled adjoint if the frame is tight, else by iteration."""
     precision = float(np.finfo(images.dtype).eps)
     probe = np.random.default_rng(0).standard_normal(images.shape).astype(images.dtype)
-    echo = analysis.adjoint(analysis.forward(probe))
-    bound = float(np.sum(echo * probe, dtype=float) / np.sum(probe * probe, dtype=float))
+    round_trip = analysis.adjoint(analysis.forward(probe))
+    bound = float(np.sum(round_trip * probe, dtype=float) / np.sum(probe * probe, dtype=float))
     if not np.isfinite(bound):
         raise FloatingPointError("the transform turns a finite image into NaN or infinity")
-    tolerance = max(1e-12, 30 * precision)
-    is_tight = bound > 0 and np.linalg.norm(echo - bound * probe) <= tolerance * np.linalg.norm(
-        echo
-    )
+    tolerance = max(_LEAST_TOLERANCE, _TIGHT_EPSILONS * precision)
+    deviation = np.linalg.norm(round_trip - bound * probe)
+    is_tight = bound > 0 and deviation <= tolerance * np.linalg.norm(round_trip)
     if is_tight and abs(bound - 1) <= tolerance:
         return Operator(analysis.adjoint, analysis.forward, coefficients, 1.0)
 
-    def undo_gram(image: np.ndarray) -> np.ndarray:
-        return image / bound if is_tight else _conjugate_gradients(analysis, image, 10 * precision)
+    def invert_gram(image: np.ndarray) -> np.ndarray:
+        return (
+            image / bound
+            if is_tight
+            else _conjugate_gradients(analysis, image, _CG_EPSILONS * precision)
+        )
 
     def synthesise(values: np.ndarray) -> np.ndarray:
-        return undo_gram(analysis.adjoint(values))
+        return invert_gram(analysis.adjoint(values))
 
     def transpose(image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        return analysis.forward(undo_gram(image), out)
+        return analysis.forward(invert_gram(image), out)
 
     if not is_tight:
-        lost = undo_gram(echo) - probe
-        if inner(lost, lost) > precision**0.5 * inner(probe, probe):
+        error = invert_gram(round_trip) - probe
+        if inner(error, error) > precision**0.5 * inner(probe, probe):
             raise Unsupported("the transform has no inverse: it maps some image to zero")
     return Operator(
         Checked(synthesise, "inverse", coefficients, images),
@@ -58,11 +61,13 @@ def _conjugate_gradients(analysis: Operator, image: np.ndarray, tolerance: float
     if not 0 < size < np.inf:  # NaN passes through, as it does in any other inverse.
         return image * size
     operator = LinearOperator((image.size, image.size), gram, dtype=image.dtype)
-    # At unit size, no square underflows.
-    solution, unfinished = cg(operator, image.ravel() / size, rtol=tolerance, maxiter=_MAX_STEPS)
+    # Scaled to a peak of 1, so that no square underflows.
+    solution, unfinished = cg(
+        operator, image.ravel() / size, rtol=tolerance, maxiter=_MAX_ITERATIONS
+    )
     if unfinished:
         raise Unsupported(
-            f"least squares did not invert the transform in {_MAX_STEPS} steps:"
+            f"least squares did not invert the transform in {_MAX_ITERATIONS} iterations:"
             " it is nearly singular, or its adjoint is wrong"
         )
     return np.asarray(solution * size, image.dtype).reshape(image.shape)

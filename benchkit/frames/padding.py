@@ -1,6 +1,4 @@
-"""The one place where an image meets the larger canvas that a transform needs."""
-
-from __future__ import annotations
+"""Padding an image to the larger shape, its canvas, that a transform needs."""
 
 import numpy as np
 

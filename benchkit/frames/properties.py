@@ -1,14 +1,13 @@
 """A frame's bounds and DC leakage, in figures and in words."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from benchkit.frames.frame import Frame
 
-_ROUNDING = 1e-20
+_ROUNDING = 1e-20  # A share of energy: the square of a relative rounding error of 1e-10.
+_SAME_BOUND = 1e-6  # Relative; well below the four digits that are printed.
 
 
 def dc_leakage(frame: Frame) -> float:
@@ -32,6 +31,7 @@ def describe_leakage(frame: Frame) -> str:
 def describe_bounds(bounds: tuple[float, float]) -> str:
     """Put frame bounds into words."""
     low, high = bounds
-    if not math.isclose(low, high, rel_tol=1e-6):
+    if not math.isclose(low, high, rel_tol=_SAME_BOUND):
         return f"A = {low:.4g}, B = {high:.4g} (not tight)"
-    return f"A = B = {high:.4g} ({'Parseval' if math.isclose(high, 1, rel_tol=1e-6) else 'tight'})"
+    kind = "Parseval" if math.isclose(high, 1, rel_tol=_SAME_BOUND) else "tight"
+    return f"A = B = {high:.4g} ({kind})"

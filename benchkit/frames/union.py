@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from benchkit.contracts import Transform
+from benchkit.contracts import EXTENSION, TERMINATION, Transform
 from benchkit.errors import InputError
 from benchkit.frames.frame import Frame
 from benchkit.kernels.buffers import aligned_empty, result_array
-
-Apply = Callable[..., np.ndarray]
+from benchkit.operators import Apply
 
 
 class UnionTransform(Transform):
@@ -27,6 +26,12 @@ class UnionTransform(Transform):
     parts : sequence of Transform
         All with real coefficients, or all with complex ones. The union takes the boundaries that
         they have in common.
+
+    Examples
+    --------
+    >>> parts = [benchkit.BlockTransform(matrix) for matrix in (np.eye(2), [[1, 1], [1, -1]])]
+    >>> benchkit.frame(benchkit.UnionTransform(parts), (8, 8)).redundancy
+    2.0
     """
 
     def __init__(self, parts: Sequence[Transform]) -> None:
@@ -110,12 +115,20 @@ class UnionTransform(Transform):
         return out
 
 
-def _common_boundaries(taken: list[tuple[str, ...]]) -> tuple[str, ...]:
-    def takes(names: tuple[str, ...], name: str) -> bool:
-        return name in names or ("extension" in names and not name.startswith("terminat"))
+def _kind_of(entry: str) -> str:
+    """Guess an entry's kind from its spelling, since a union is made without a registry.
 
-    candidates = dict.fromkeys(name for names in taken for name in names)
-    common = tuple(name for name in candidates if all(takes(names, name) for names in taken))
+    A wrong guess gives no wrong result: each part checks the boundary itself when it is bound.
+    """
+    return TERMINATION if entry.startswith(TERMINATION.removesuffix("ion")) else EXTENSION
+
+
+def _common_boundaries(taken: list[tuple[str, ...]]) -> tuple[str, ...]:
+    entries = [entry for listed in taken for entry in listed]
+    if TERMINATION in entries:  # Names of this kind take its place in the order of preference.
+        at = entries.index(TERMINATION)
+        entries[at:at] = [entry for entry in entries if _kind_of(entry) == TERMINATION]
+    common = [e for e in entries if all({e, _kind_of(e)} & set(listed) for listed in taken)]
     if taken and not common:
         raise InputError("the parts of this union have no boundary in common")
-    return common
+    return tuple(dict.fromkeys(common))

@@ -1,7 +1,5 @@
 """A decorrelated colour space, whose channels each look like a grey image in [0, 1]."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,6 +1,4 @@
-"""Finding the images in a folder as it comes, with its subfolders and its clutter."""
-
-from __future__ import annotations
+"""Finding the images in a folder and its subfolders, among other files."""
 
 import os
 from collections import deque
@@ -23,14 +21,7 @@ _CLUTTER = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "
 def find_images(path: Path, skip: Path | None = None) -> dict[str, Path]:
     """Return the images in a file or folder, sorted, under their relative paths.
 
-    Hidden files, other clutter and the output of earlier runs are left out.
-
-    Parameters
-    ----------
-    path : Path
-        One file, or a folder with any subfolders.
-    skip : Path, optional
-        A subfolder to leave out, such as this run's output.
+    Hidden files, other clutter, the output of earlier runs and the subfolder `skip` are left out.
     """
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")

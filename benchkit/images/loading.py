@@ -64,6 +64,12 @@ def load_image(
     ------
     InputError
         With one line that names the file and the cause.
+
+    Examples
+    --------
+    >>> np.save("ramp.npy", np.array([[0, 51, 255]], np.uint8))
+    >>> benchkit.load_image("ramp.npy")
+    array([[0. , 0.2, 1. ]])
     """
     return _grey(read_picture(path, page=page, max_megapixels=max_megapixels), value_range)
 

@@ -1,7 +1,5 @@
 """What is asked of a decoder: which page, and up to what size."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 

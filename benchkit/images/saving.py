@@ -1,7 +1,5 @@
 """Writing an image at the depth of the one that it came from."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -120,16 +118,9 @@ def _loss(form: _Format, picture: Picture) -> str | None:
 def save_image(path: Path, values: np.ndarray, like: Picture, limits: ValueRange) -> Picture:
     """Write an image with another picture's depth and alpha, and return what was stored.
 
-    Parameters
-    ----------
-    path : Path
-        Its extension names the format. The file appears whole or not at all.
-    values : ndarray of the shape of ``like.samples``
-        Brightness, which is clipped to [0, 1].
-    like : Picture
-        The picture that the values came from.
-    limits : (float, float)
-        The samples that stand for 0 and 1.
+    The extension of `path` names the format, and the file is written atomically. `values` has the
+    shape of ``like.samples``, and is clipped to [0, 1]. `limits` are the samples that stand for 0
+    and 1.
     """
     check_destination(path, like)
     form = _FORMATS[path.suffix.lower()]
@@ -145,7 +136,11 @@ def save_image(path: Path, values: np.ndarray, like: Picture, limits: ValueRange
     if form.is_lossy:
         notice(f"{path}: JPEG is lossy; write a .png to keep the result exactly")
     picture = Picture(str(path), _cast(samples, dtype), peak, alpha)
-    _write_whole(path, form.encode(picture))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, form.encode(picture))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
     return picture
 
 
@@ -155,11 +150,3 @@ def _cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
         top = np.nextafter(np.iinfo(dtype).max + 1.0, 0)
         values = np.rint(values).clip(np.iinfo(dtype).min, top)
     return values.astype(dtype)
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None

@@ -1,7 +1,5 @@
 """Finding a frame's distinct atoms by probing, so that a transform need state nothing."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +8,12 @@ from benchkit.contracts import Boundary, Transform
 from benchkit.frames.bands.inference import atom_at
 from benchkit.frames.frame import Frame
 
-_WAVES = 24
+# The thresholds here are heuristics. They affect what ``benchkit show`` prints, but no score.
+_WAVES, _NOISE_IMAGES = 24, 12  # Probes of each atom's shape, and of its place.
+_SAME_RESPONSE, _NO_RESPONSE, _LEAST_CENTRALITY = 1e-7, 1e-9, 1e-3
+_GOLDEN_ANGLE = 2.4  # In radians; it spreads the waves' directions evenly.
 _SMALLEST_SIDE, _LARGEST_SIDE = 64, 512
-_MOST_SHAPES = 2100
+_MOST_SHAPES = 2100  # Above the 2048 atoms of two trees of 32x32 blocks.
 _FEW_BANDS = 4
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -21,12 +22,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Atoms:
     """One atom of each shape, from the middle of a frame.
 
-    Attributes
-    ----------
-    positions, counts : ndarray of int
-        Each atom's flat position among the coefficients, and how many shifts of it there are.
-    is_sample : bool
-        True if there were too many shapes, as in a global transform, and these are a sample.
+    `positions` holds each atom's flat position among the coefficients, and `counts` how many shifts
+    of it there are. If `is_sample`, there were too many shapes to keep all, as in a global
+    transform.
     """
 
     frame: Frame
@@ -40,7 +38,7 @@ class Atoms:
 
 
 def _scattered(count: int, most: int) -> np.ndarray:
-    """Pick indices by the golden ratio, which no regular layout keeps step with."""
+    """Pick indices by the golden ratio, so as not to alias with a regular layout."""
     if count <= most:
         return np.arange(count)
     return np.unique((np.arange(most) * _GOLDEN % 1 * count).astype(int))
@@ -64,7 +62,7 @@ def _atoms_of(frame: Frame) -> Atoms:
     _, starts, counts = np.unique(shapes[order], return_index=True, return_counts=True)
     positions = order[starts]
     # Atoms that a border has changed are shapes of their own, with no member near the middle.
-    inner = centrality[positions] > 1e-3
+    inner = centrality[positions] > _LEAST_CENTRALITY
     firsts = np.minimum.reduceat(order, starts)
     natural = np.lexsort((firsts[inner], _stated_labels(frame)[positions[inner]]))
     positions, counts = positions[inner][natural], counts[inner][natural]
@@ -81,20 +79,23 @@ def _stated_labels(frame: Frame) -> np.ndarray:
 
 
 def _shapes(frame: Frame) -> np.ndarray:
-    """Give shifts of one atom one number: they answer a plane wave with the same modulus."""
+    """Label the atoms' shapes. Shifts of an atom respond to a plane wave with equal modulus."""
     rng = np.random.default_rng(0)
     rows, columns = (2 * np.pi * np.arange(side) / side for side in frame.shape)
     signature = np.zeros(frame.coefficient_shape)
     for index, radius in enumerate(np.geomspace(2, 0.6 * min(frame.shape), _WAVES)):
-        down, across = np.round(radius * np.array([np.sin(2.4 * index), np.cos(2.4 * index)]))
-        wave = np.exp(1j * np.add.outer(down * rows, across * columns))
+        angle = _GOLDEN_ANGLE * index
+        vertical, horizontal = np.round(radius * np.array([np.sin(angle), np.cos(angle)]))
+        wave = np.exp(1j * np.add.outer(vertical * rows, horizontal * columns))
         real = frame.forward(wave.real).copy()
         signature += rng.uniform(1, 2) * np.abs(real + 1j * frame.forward(wave.imag))
     values, labels = signature.ravel(), _stated_labels(frame)
     order = np.lexsort((values, labels))
-    is_new = (np.abs(np.diff(values[order])) > 1e-7 * values.max()) | (np.diff(labels[order]) != 0)
+    is_new = (np.abs(np.diff(values[order])) > _SAME_RESPONSE * values.max()) | (
+        np.diff(labels[order]) != 0
+    )
     if labels.max() < _FEW_BANDS:  # Atoms too narrow in frequency to meet any wave all differ.
-        is_new |= values[order[1:]] < 1e-9 * values.max()
+        is_new |= values[order[1:]] < _NO_RESPONSE * values.max()
     shapes = np.zeros(values.size, int)
     shapes[order[1:]] = np.cumsum(is_new)
     return shapes
@@ -106,7 +107,7 @@ def _centrality(frame: Frame) -> np.ndarray:
     rows, columns = (np.linspace(-4, 4, side) for side in frame.shape)
     window = np.exp(-np.add.outer(rows**2, columns**2) / 2)
     central, whole = np.zeros((2, *frame.coefficient_shape))
-    for _ in range(12):
+    for _ in range(_NOISE_IMAGES):
         noise = rng.standard_normal(frame.shape)
         central += np.abs(frame.forward(noise * window)) ** 2
         whole += np.abs(frame.forward(noise)) ** 2
@@ -128,7 +129,7 @@ def atoms_touching(frame: Frame, pixel: tuple[int, int], most: int) -> np.ndarra
     impulse = np.zeros(frame.shape)
     impulse[pixel] = 1
     response = np.abs(frame.forward(impulse)).ravel()
-    order = np.argsort(-response, kind="stable")[: np.count_nonzero(response > 1e-9)]
+    order = np.argsort(-response, kind="stable")[: np.count_nonzero(response > _NO_RESPONSE)]
     labels = _stated_labels(frame)
     if labels.any():
         order = order[np.sort(np.unique(labels[order], return_index=True)[1])]

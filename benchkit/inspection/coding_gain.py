@@ -1,7 +1,5 @@
 """The coding gain of any frame, from its atoms."""
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import NamedTuple
@@ -9,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from benchkit.frames.bands.inference import atom_at
-from benchkit.frames.frame import Frame
+from benchkit.frames.bands.inference import atom_at, atom_energy
 from benchkit.inspection.atoms import Atoms, support
 
-CORRELATION = 0.95
+CORRELATION = 0.95  # Of neighbouring pixels: the usual value in the literature on coding gain.
 
 
 class CodingGain(NamedTuple):
@@ -28,25 +25,21 @@ def coding_gain(atoms: Atoms) -> CodingGain:
     """Return ``-mean 10 log10(R v n)`` over the coefficients, away from the border.
 
     v is a coefficient's variance, n the squared norm of its synthesis atom, and R the number of
-    coefficients a pixel. This is the usual gain for a basis, and the DDCT paper's for a frame,
+    coefficients per pixel. This is the usual gain for a basis, and the DDCT paper's for a frame,
     where even white noise gains ``10 log10 R``.
     """
     frame = atoms.frame
     ratio = math.prod(frame.coefficient_shape) / math.prod(frame.shape)
     products = np.array(
-        [_variances(atom_at(frame, at)) * _synthesis_energy(frame, at) for at in atoms.positions]
+        [
+            _variances(atom_at(frame, at)) * atom_energy(frame, at, frame.inverse)
+            for at in atoms.positions
+        ]
     )
     used = products[:, 0] > 1e-20
     gains = -10 * np.log10(ratio * products[used])
     isotropic, separable = np.average(gains, axis=0, weights=atoms.counts[used])
     return CodingGain(isotropic, separable, 10 * math.log10(ratio))
-
-
-def _synthesis_energy(frame: Frame, position: int) -> float:
-    impulse = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
-    impulse.flat[position] = 1
-    units = (1, 1j) if impulse.dtype.kind == "c" else (1,)
-    return sum(float(np.sum(frame.inverse(unit * impulse) ** 2)) for unit in units)
 
 
 def _variances(atom: np.ndarray) -> np.ndarray:

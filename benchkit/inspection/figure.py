@@ -1,7 +1,5 @@
 """A picture of a frame's atoms, their frequency responses and its atoms at the border."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +13,9 @@ from benchkit.frames.bands.inference import atom_at
 from benchkit.frames.frame import Frame
 from benchkit.inspection.atoms import Atoms, atoms_touching, support
 
-_MOST_TILES, _SAMPLED_TILES, _BORDER_TILES = 520, 128, 10
+_MOST_TILES, _SAMPLED_TILES, _BORDER_TILES = 520, 128, 10  # Chosen to keep the picture legible.
 _WIDTH, _GAP = 1400, 4  # Pixels.
-_WHOLE_UP_TO = 32
+_WHOLE_UP_TO = 32  # An atom up to this many pixels wide is drawn uncropped.
 _BORDER_COLOUR = (0.85, 0.1, 0.1)
 
 
@@ -75,9 +73,9 @@ def _visible(atom: np.ndarray) -> tuple[slice, ...]:
     extent = max(span.stop - span.start for span in core)
     if max(span.stop - span.start for span in whole) <= max(_WHOLE_UP_TO, 5 * extent):
         return whole
-    reach = max(extent, _WHOLE_UP_TO // 4)
+    radius = max(extent, _WHOLE_UP_TO // 4)
     middles = ((span.start + span.stop) // 2 for span in core)
-    return tuple(slice(middle - reach, middle + reach) for middle in middles)
+    return tuple(slice(middle - radius, middle + radius) for middle in middles)
 
 
 def _cropped(atoms: list[np.ndarray]) -> list[np.ndarray]:
@@ -134,8 +132,8 @@ def _border_panel(frame: Frame) -> np.ndarray:
         for atom in atoms[:count]:
             middle = len(atom) // 2
             box = _visible(atom)
-            reach = max(max(middle - span.start, span.stop - middle) for span in box)
-            crop = _window(atom, (middle, middle), 2 * reach)
+            radius = max(max(middle - span.start, span.stop - middle) for span in box)
+            crop = _window(atom, (middle, middle), 2 * radius)
             tile = _paint(crop, np.abs(crop).max(), layout.tile)
             tile[layout.tile // 2] = _BORDER_COLOUR
             if pixel[1] == 0:

@@ -1,40 +1,36 @@
 """The lines that ``benchkit show`` prints about a component, and its picture."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from benchkit.api import boundary_for, installed_boundaries
 from benchkit.checks.quick import transform_failure
-from benchkit.checks.transforms import default_boundary
+from benchkit.checks.transforms import default_boundary, periodic_boundary
 from benchkit.components.registry import Registry
-from benchkit.contracts import Boundary, Transform
+from benchkit.contracts import Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.frame import Frame, refusal
+from benchkit.frames.frame import Frame, describe_boundaries
 from benchkit.frames.properties import describe_bounds, describe_leakage
 from benchkit.inspection.atoms import Atoms, distinct_atoms
 from benchkit.inspection.coding_gain import CORRELATION, coding_gain
 
-_SIDE = 128
+_SIDE = 128  # Of the image that is measured; small, so that the command is quick.
 
 
-class TransformSheet:
+class TransformSummary:
     """A transform's measured properties under one boundary."""
 
     def __init__(self, transform: Transform, boundary: str | None, registry: Registry) -> None:
         self._transform, self._registry = transform, registry
-        if boundary is None or boundary == "none":
+        if boundary in (None, "none"):
             self._boundary = default_boundary(transform, registry)
         else:
-            self._boundary = self._build(boundary)
+            self._boundary = boundary_for(transform, boundary, registry)
         side = max(_SIDE, int(np.max(transform.min_side)))
         self._frame = Frame(transform, (side, side), self._boundary).canvas
-
-    def _build(self, name: str) -> Boundary:
-        return self._registry.component("boundary", name).build()
 
     def failure(self) -> str | None:
         """Return what the quick checks find, since every figure relies on the adjoint."""
@@ -45,17 +41,14 @@ class TransformSheet:
 
     @cached_property
     def _atoms(self) -> Atoms:
-        """The inner atoms do not depend on the boundary, and a periodic one makes all inner."""
-        boundary = self._boundary
-        if "periodic" in self._registry.names("boundary"):
-            periodic = self._build("periodic")
-            boundary = boundary if refusal(self._transform, periodic) else periodic
+        """The interior atoms, which are the same under every boundary."""
+        boundary = periodic_boundary(self._transform, self._registry) or self._boundary
         return distinct_atoms(self._transform, boundary)
 
     def properties(self) -> Iterator[tuple[str, str]]:
         """Yield each property's name and value, as soon as it is measured."""
         frame, transform = self._frame, self._transform
-        taken = ", ".join(f"any {b}" if b == "extension" else b for b in transform.boundaries)
+        taken = describe_boundaries(transform, installed_boundaries(self._registry))
         used = frame.transform.boundary
         yield "boundary", f"{used.name} (it takes {taken})" if used else "it has no use for one"
         yield "measured on", "x".join(map(str, frame.shape)) + " pixels"

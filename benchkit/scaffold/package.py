@@ -1,20 +1,19 @@
 """Filling in the templates."""
 
-from __future__ import annotations
-
 import importlib.util
 import re
 from pathlib import Path
 from string import Template
 
 from benchkit.components.registry import Registry
+from benchkit.contracts import BOUNDARY_KINDS
 from benchkit.errors import InputError, suggest
 from benchkit.hookspecs import HOOKS
 
 KINDS = ("transform", "boundary", "degradation", "solver")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
-_LONGEST_NAME = 60
-_RESERVED = ("none", "extension", "termination")
+_LONGEST_NAME = 60  # Arbitrary; it keeps the generated paths short.
+_RESERVED = ("none", *BOUNDARY_KINDS)
 _TEMPLATES = Path(__file__).with_name("templates")
 
 

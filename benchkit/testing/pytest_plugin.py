@@ -58,7 +58,8 @@ def benchkit_time(benchmark: Any) -> Callable[..., None]:
         shape = (size, size) if isinstance(size, int) else size
         bound = frame(component, shape, boundary, dtype, plugins=registry)
         used = bound.transform.boundary
-        name = "none" if used is None else boundary if isinstance(boundary, str) else used.name
+        has_parameters = isinstance(boundary, str) and ":" in boundary
+        name = "none" if used is None else boundary if has_parameters else used.name
         time_operation(benchmark, bound, operation, threads, component.label, name)
 
     return run

@@ -1,7 +1,5 @@
 """The benchmarks that pytest runs for ``benchkit time``."""
 
-from __future__ import annotations
-
 import functools
 import json
 from collections.abc import Callable
@@ -20,10 +18,10 @@ from benchkit.timing.selection import Case
 
 
 def benchmarks_in(folder: Path) -> Callable[..., None]:
-    """Return the test function for the plan in a folder, where it also logs what happens."""
-    plan = json.loads((folder / "plan.json").read_bytes())
-    registry = Registry(plan["plugins"])
-    cases = [Case(*case) for case in plan["cases"]]
+    """Return the test function for the selection in a folder, where it also logs what happens."""
+    selection = json.loads((folder / "selection.json").read_bytes())
+    registry = Registry(selection["plugins"])
+    cases = [Case(*case) for case in selection["cases"]]
 
     def log(case: Case, status: str, reason: str = "") -> None:
         with (folder / "log.jsonl").open("a", encoding="utf-8") as lines:
@@ -32,14 +30,14 @@ def benchmarks_in(folder: Path) -> Callable[..., None]:
     @functools.lru_cache(maxsize=1)
     def frame_of(case: Case) -> Frame:
         shape = (case.rows, case.columns)
-        return checked_frame(case.transform, shape, case.boundary, plan["dtype"], registry)
+        return checked_frame(case.transform, shape, case.boundary, selection["dtype"], registry)
 
     @pytest.mark.parametrize("operation", OPERATIONS)
     @pytest.mark.parametrize("case", cases, ids=[f"{c[0]}/{c[1]}-{c.size}" for c in cases])
     def test_time(benchmark: Any, case: Case, operation: str) -> None:
         log(case, "started")
         try:
-            time_operation(benchmark, frame_of(case), operation, plan["threads"], *case[:2])
+            time_operation(benchmark, frame_of(case), operation, selection["threads"], *case[:2])
         except InputError as refusal:
             log(case, "skipped", one_line(refusal))
         except (Exception, SystemExit) as error:

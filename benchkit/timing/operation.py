@@ -1,7 +1,5 @@
 """Timing one operation of a transform with a pytest-benchmark fixture."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What ``benchkit time`` is to time, checked before any work starts."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +13,7 @@ from benchkit.components.specs import Component
 from benchkit.errors import InputError
 
 SIZE = re.compile(r"([0-9]{1,9})(?:x([0-9]{1,9}))?")
-_MOST_PIXELS = 100_000_000
+_MOST_PIXELS = 100_000_000  # As for image files, by default.
 
 
 class Case(NamedTuple):
@@ -60,7 +58,7 @@ def cases_for(
 ) -> list[Case]:
     """Cross the specs. Without any, take every usable transform under its default boundary."""
     shapes = [parse_size(size) for size in sizes]
-    handlers = [
+    labels = [
         component.label
         for spec in boundaries
         if spec != "none"
@@ -71,7 +69,7 @@ def cases_for(
         Case(component.label, boundary, *shape)
         for shape in shapes
         for component in components or _usable(registry)
-        for boundary in _boundaries_of(component, handlers, registry)
+        for boundary in _boundaries_of(component, labels, registry)
     )
     return list(dict.fromkeys(cases))
 

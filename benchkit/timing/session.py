@@ -1,6 +1,4 @@
-"""Running a plan in a pytest session of its own, which no configuration of the user's reaches."""
-
-from __future__ import annotations
+"""Timing a selection in a separate pytest session, which ignores the user's configuration."""
 
 import json
 import os
@@ -30,28 +28,28 @@ class Timings:
     problems: list[tuple[Case, str, str]]
 
 
-def run_plan(plan: Selection) -> Timings:
+def time_selection(selection: Selection) -> Timings:
     """Time every case in one child process, and start again without any case that crashes it."""
     crashes: list[tuple[Case, str, str]] = []
-    while plan.cases:
-        timings, crash = _run_once(plan)
+    while selection.cases:
+        timings, crash = _run_once(selection)
         if crash is None:
             return Timings(timings.document, timings.problems + crashes)
         crashes.append(crash)
-        plan = replace(plan, cases=[case for case in plan.cases if case != crash[0]])
+        selection = replace(selection, cases=[case for case in selection.cases if case != crash[0]])
     return Timings(None, crashes)
 
 
-def _run_once(plan: Selection) -> tuple[Timings, tuple[Case, str, str] | None]:
+def _run_once(selection: Selection) -> tuple[Timings, tuple[Case, str, str] | None]:
     """Return what one process timed, and the case in which it ended early, if any."""
     with tempfile.TemporaryDirectory(prefix="benchkit-time-") as name:
         folder = Path(name)
-        files = {"plan.json": json.dumps(asdict(plan)), "benchkit_time.py": _MODULE}
+        files = {"selection.json": json.dumps(asdict(selection)), "benchkit_time.py": _MODULE}
         for file, text in (files | {"pytest.ini": "[pytest]\n", "log.jsonl": ""}).items():
             (folder / file).write_text(text, encoding="utf-8")
         child = subprocess.run(
-            _command(folder, plan),
-            env=_environment(plan.threads),
+            _command(folder, selection),
+            env=_environment(selection.threads),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             check=False,
@@ -65,19 +63,19 @@ def _run_once(plan: Selection) -> tuple[Timings, tuple[Case, str, str] | None]:
     if child.returncode and not (document and problems):
         last = (child.stdout + child.stderr).decode(errors="replace").strip().splitlines()[-1:]
         reason = f"the timing process ended with status {child.returncode}"
-        case = log[-1][0] if log else plan.cases[0]
+        case = log[-1][0] if log else selection.cases[0]
         problems.append((case, "failed", reason if log else ": ".join([reason, *last])))
     return Timings(document, problems), None
 
 
-def _command(folder: Path, plan: Selection) -> list[str]:
+def _command(folder: Path, selection: Selection) -> list[str]:
     return [
         *(sys.executable, "-P", "-m", "pytest", str(folder / "benchkit_time.py")),
         *("-c", str(folder / "pytest.ini"), "--noconftest", "-q", "--assert=plain"),
         *("-p", "pytest_benchmark.plugin", "-p", "no:cacheprovider"),
         f"--benchmark-json={folder / 'timings.json'}",
         f"--benchmark-storage={folder / 'storage'}",
-        f"--benchmark-max-time={plan.seconds:f}",
+        f"--benchmark-max-time={selection.seconds:f}",
         *("--benchmark-min-rounds=5", "--benchmark-disable-gc"),
         *("--benchmark-warmup=on", "--benchmark-warmup-iterations=3"),
     ]

@@ -11,6 +11,8 @@ class Periodic(benchkit.Extension):
     An orthogonal filter bank stays orthogonal, but opposite borders meet in an edge.
     """
 
+    is_periodic = True
+
     def extend(self, signal: np.ndarray, width: int, block: int) -> np.ndarray:
         """Continue each end with the other."""
         return np.pad(signal, width, mode="wrap")
@@ -27,8 +29,8 @@ class Symmetric(benchkit.Extension):
 class Mean(benchkit.Extension):
     """Mean value extension (MVE): the mirror image, averaged over each half block.
 
-    It adds little more of an edge than mirroring does, and leaves a bank without linear phase
-    far better conditioned.
+    It is almost as smooth at the border as symmetric extension. For a filter bank without
+    linear phase, the transform is far better conditioned.
 
     References
     ----------

@@ -130,7 +130,7 @@ def test_the_command_exits_with_1_and_skips_what_a_fault_would_mislead(cli):
     outcome = cli("check", "InverseForAdjoint", "raising", "--plugin", WRONG_FILE)
     assert outcome.status == 1
     assert "FAIL adjoint" in outcome.out
-    assert "mend 'adjoint' first" in outcome.out
+    assert "fix 'adjoint' first" in outcome.out
     assert "KeyError: 'missing' (wrong_plugins.py:" in outcome.out
     assert "2 checks failed" in outcome.out
 

@@ -61,6 +61,23 @@ def test_a_union_needs_what_each_part_needs():
     assert (union.multiple, union.boundaries) == ((12, 4), ("periodic",))
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("listed", "common"),
+    [
+        (("terminate", "periodic"), ("terminate", "periodic")),
+        (("terminate",), ("terminate",)),
+        (("symmetric", "periodic"), ("periodic",)),
+        (("mean", "extension"), ("periodic",)),
+    ],
+)
+def test_names_meet_the_kinds_that_a_lattice_takes(listed, common, order):
+    lattice = benchkit.LatticeTransform(2, 2, 2, [np.eye(2)] * 6)
+    union = benchkit.UnionTransform([lattice, Matrix(np.eye(8), 1, listed)][::order])
+    assert union.boundaries == common
+    assert benchkit.frame(union, (8, 8)).transform.boundary.name == common[0]
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [

@@ -77,16 +77,16 @@ def _measure(
     component: Component, registry: Registry, boundary: str | None, out: Path | None
 ) -> None:
     from benchkit.checks.checklist import explain
-    from benchkit.inspection.summary import TransformSheet
+    from benchkit.inspection.summary import TransformSummary
 
     try:
-        sheet = TransformSheet(component.build(), boundary, registry)
-        if not (failure := sheet.failure()):
-            for name, text in sheet.properties():
+        summary = TransformSummary(component.build(), boundary, registry)
+        if not (failure := summary.failure()):
+            for name, text in summary.properties():
                 _field(name, text)
             if out is not None:
                 out.parent.mkdir(parents=True, exist_ok=True)
-                sheet.draw(component.label, out)
+                summary.draw(component.label, out)
                 _field("picture", str(out))
             return
     except (InputError, OSError):

@@ -11,16 +11,8 @@ from benchkit.cli.options import PluginFiles
 from benchkit.cli.terminal import print_table, say, warn
 from benchkit.errors import InputError
 
-_HEADER = (
-    "transform",
-    "boundary",
-    "size",
-    "operation",
-    "median ms",
-    "IQR ms",
-    "Mpixel/s",
-    "rounds",
-)
+_CASE_COLUMNS = ("transform", "boundary", "size", "operation")
+_FIGURE_COLUMNS = ("median ms", "IQR ms", "Mpixel/s", "rounds")
 
 
 def command(
@@ -57,7 +49,7 @@ def command(
     from benchkit.components.registry import Registry
     from benchkit.operators import float_type
     from benchkit.timing.selection import SIZE, Selection, cases_for, defaults_of
-    from benchkit.timing.session import run_plan
+    from benchkit.timing.session import time_selection
 
     if not 1 <= threads <= 1024 or not 0 < seconds <= 3600:
         raise InputError("--threads must be from 1 to 1024, and --seconds above 0, up to 3600")
@@ -68,13 +60,14 @@ def command(
         (sizes if SIZE.fullmatch(word) else boundaries if is_boundary else transforms).append(word)
     cases = cases_for(registry, transforms, boundaries, sizes or ["512"])
     plugins = [str(path) for path in registry.plugin_files]
-    plan = Selection(cases, str(float_type(dtype)), threads, seconds, plugins)
+    selection = Selection(cases, str(float_type(dtype)), threads, seconds, plugins)
     targets = _targets(json, out)
 
-    say(f"timing {3 * len(cases)} operations in {plan.dtype}, threads: {threads}")
-    timings = run_plan(plan)
+    say(f"timing {3 * len(cases)} operations in {selection.dtype}, threads: {threads}")
+    timings = time_selection(selection)
     if timings.document is not None:
-        print_table(_HEADER, map(_row, timings.document["benchmarks"]), left=range(4))
+        rows = map(_row, timings.document["benchmarks"])
+        print_table(_CASE_COLUMNS + _FIGURE_COLUMNS, rows, left=range(len(_CASE_COLUMNS)))
         _save(timings.document | {"defaults": defaults_of(cases, registry)}, targets)
     for case, status, reason in timings.problems:
         warn(f"{status}: {case.transform}, boundary {case.boundary}, {case.size}: {reason}")

@@ -8,54 +8,62 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from benchkit.frames.bands.regression_tree import even_regions
-from benchkit.operators import inner
+from benchkit.operators import Apply, inner
 
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
 
-_MOST_REGIONS = 192
-_MOST_BANDS = 120
-_MOST_RESPONSES = 64
-_SAME_GAIN = 0.005
+# These thresholds are heuristics; tests/frames/bands holds the layouts that they must get right.
+_MOST_REGIONS, _MOST_BANDS, _MOST_RESPONSES = 192, 120, 64  # Each costs one atom to measure.
+_SAME_GAIN, _COARSENING = 0.005, 1.25  # A band's width in log gain, and its growth if too narrow.
+_NOISE_SAMPLES, _PROBES = 2**22, (16, 128)  # Coefficients to draw, and limits on the images.
+_POWER_FLOOR, _GAIN_FLOOR, _RESPONSE_FLOOR = 1e-10, 1e-6, 1e-4  # Relative to the largest.
+_STRONG, _SINGLE_PIXEL = 0.9, 1.2  # DC gains: relative to the largest, and just above a pixel's 1.
+_SOME_AGREEMENT, _CLEAR_AGREEMENT = 0.25, 0.55  # |sum(atom)| / sum(|atom|); 1 if of one sign.
+_MOST_OF_THE_DC, _FLAT_IMAGE = 0.6, 0.05  # A share of a constant's energy; deviation over mean.
+_LEAST_VOTERS, _FEW_OUTLIERS = 8, 0.3  # The length of an axis, and a share of the lowpass.
 
 
 def noise_power(frame: Frame, seed: int = 0) -> np.ndarray:
     """Estimate each coefficient's mean squared modulus under white noise of variance 1."""
     rng = np.random.default_rng(seed)
-    probes = int(np.clip(2**22 // math.prod(frame.coefficient_shape), 16, 128))
+    probes = int(np.clip(_NOISE_SAMPLES // math.prod(frame.coefficient_shape), *_PROBES))
     power = np.zeros(frame.coefficient_shape, frame.dtype)
     for _ in range(probes):
         power += np.abs(frame.forward(rng.standard_normal(frame.shape, frame.dtype))) ** 2
     return power / probes
 
 
-def atom_at(frame: Frame, position: int) -> np.ndarray:
+def atom_at(frame: Frame, position: int, synthesise: Apply | None = None) -> np.ndarray:
     """Return the analysis atom a of one flat position: its coefficient is ``sum(conj(a) x)``."""
     impulse = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
     impulse.flat[position] = 1
-    atom = frame.adjoint(impulse).copy()
-    return atom - 1j * frame.adjoint(1j * impulse) if impulse.dtype.kind == "c" else atom
+    synthesise = synthesise or frame.adjoint
+    atom = synthesise(impulse).copy()
+    return atom - 1j * synthesise(1j * impulse) if impulse.dtype.kind == "c" else atom
 
 
-def _gain_at(frame: Frame, position: int) -> float:
-    atom = atom_at(frame, position)
-    return inner(atom, atom) ** 0.5
+def atom_energy(frame: Frame, position: int, synthesise: Apply | None = None) -> float:
+    """Return the squared norm of one analysis atom, or of the atom that `synthesise` makes."""
+    atom = atom_at(frame, position, synthesise)
+    return inner(atom, atom)
 
 
 def infer_labels(frame: Frame) -> np.ndarray:
     """Group the coefficients into bands of equal noise gain.
 
-    Orthogonal atoms give their norms away exactly. Otherwise white noise shows the layout, and
-    one atom of each region that it shows decides which regions share a band.
+    If the atoms are orthogonal, their norms are found exactly. Otherwise white noise divides the
+    coefficients into regions, and the norm of one atom from each decides which regions share a
+    band.
     """
     gains = _orthogonal_gains(frame)
     if gains is not None:
         return _collapse(_group(gains, _MOST_BANDS))
     first, second = noise_power(frame, 1), noise_power(frame, 2)
-    floor = max(1e-10 * float(first.max()), float(np.finfo(frame.dtype).tiny))
+    floor = max(_POWER_FLOOR * float(first.max()), float(np.finfo(frame.dtype).tiny))
     regions = even_regions(np.log(first + floor), np.log(second + floor), _MOST_REGIONS)
     centres = [region[tuple(side // 2 for side in region.shape)] for region in regions]
-    bands = _group(np.array([_gain_at(frame, centre) for centre in centres]), _MOST_BANDS)
+    bands = _group(np.array([atom_energy(frame, centre) ** 0.5 for centre in centres]), _MOST_BANDS)
     labels = np.empty(first.size, bands.dtype)
     for region, band in zip(regions, bands, strict=True):
         labels[region] = band
@@ -63,7 +71,7 @@ def infer_labels(frame: Frame) -> np.ndarray:
 
 
 def _orthogonal_gains(frame: Frame) -> np.ndarray | None:
-    """Return each atom's norm if ``F F*`` is diagonal: two sets of signs then see one diagonal."""
+    """Return each atom's norm if ``F F*`` is diagonal, as two random sign vectors show."""
     if frame.coefficient_dtype.kind == "c":
         return None
     rng = np.random.default_rng(0)
@@ -74,8 +82,8 @@ def _orthogonal_gains(frame: Frame) -> np.ndarray | None:
 
 
 def _group(values: np.ndarray, most: int) -> np.ndarray:
-    """Give nearly equal values one number, from 0; coarsely, if there would be too many."""
-    logs = np.log(np.maximum(values, 1e-6 * values.max() or 1.0), dtype=np.float32)
+    """Label groups of nearly equal values from 0, widened until there are at most `most`."""
+    logs = np.log(np.maximum(values, _GAIN_FLOOR * values.max() or 1.0), dtype=np.float32)
     ordered, width = np.unique(logs), _SAME_GAIN
     while True:
         starts = [ordered[0]]
@@ -83,7 +91,7 @@ def _group(values: np.ndarray, most: int) -> np.ndarray:
             starts.append(ordered[np.searchsorted(ordered, starts[-1] + width, "right")])
         if len(starts) <= most:
             return (np.searchsorted(starts, logs, "right") - 1).astype(np.uint8)
-        width *= 1.25
+        width *= _COARSENING
 
 
 def _collapse(array: np.ndarray) -> np.ndarray:
@@ -98,27 +106,29 @@ def _collapse(array: np.ndarray) -> np.ndarray:
 def infer_lowpass(frame: Frame) -> np.ndarray:
     """Return a mask of the coefficients that carry a constant image, as opposed to leaking it.
 
-    Coefficients are grouped by their response to a constant. Over its atom's norm, so that a
-    band's scale does not matter, a response is the root of the pixels that the atom averages.
+    Coefficients are grouped by their response to a constant. A group's DC gain is
+    ``|sum(atom)| / norm(atom)``, which is ``sqrt(n)`` for an atom that averages n pixels.
     """
     constant = frame.forward(np.ones(frame.shape)).copy()
     response = np.abs(constant).ravel()
     mask = np.zeros(frame.coefficient_shape, bool)
-    responding = np.flatnonzero(response > 1e-4 * response.max())
+    responding = np.flatnonzero(response > _RESPONSE_FLOOR * response.max())
     if not responding.size:
         return _collapse(mask)
     groups = _group(response[responding], _MOST_RESPONSES)
     members = [responding[groups == group] for group in range(groups.max() + 1)]
     atoms = (atom_at(frame, group[group.size // 2]) for group in members)
-    reach, agreement = np.transpose([_averaging(atom) for atom in atoms])
-    energy = reach**2 * np.bincount(groups)
-    strongest = reach > 0.9 * reach.max()
+    dc_gain, agreement = np.transpose([_averaging(atom) for atom in atoms])
+    energy = dc_gain**2 * np.bincount(groups)
+    strongest = dc_gain > _STRONG * dc_gain.max()
     # Random atoms each carry a little of a constant, and are no lowpass band.
-    if agreement[reach.argmax()] > 0.25 or energy[strongest].sum() > 0.6 * energy.sum():
-        for index in np.flatnonzero(reach > 1.2):  # Nor are single pixels.
+    holds_the_dc = energy[strongest].sum() > _MOST_OF_THE_DC * energy.sum()
+    if agreement[dc_gain.argmax()] > _SOME_AGREEMENT or holds_the_dc:
+        for index in np.flatnonzero(dc_gain > _SINGLE_PIXEL):
             # A union's other lowpass bands may be finer, but each makes a constant by itself.
             mask.flat[members[index]] = strongest[index] or (
-                agreement[index] > 0.55 and _makes_a_constant(frame, constant, members[index])
+                agreement[index] > _CLEAR_AGREEMENT
+                and _makes_a_constant(frame, constant, members[index])
             )
     return _collapse(_without_border_effects(mask))
 
@@ -133,13 +143,13 @@ def _makes_a_constant(frame: Frame, constant: np.ndarray, positions: np.ndarray)
     part = np.zeros_like(constant)
     part.flat[positions] = constant.flat[positions]
     image = frame.adjoint(part)
-    return bool(image.std() < 0.05 * abs(image.mean()))
+    return bool(image.std() < _FLAT_IMAGE * abs(image.mean()))
 
 
 def _without_border_effects(mask: np.ndarray) -> np.ndarray:
-    """Take a vote along each axis on which few disagree: cut-off atoms respond unlike the rest."""
-    for axis in np.flatnonzero(np.array(mask.shape) >= 8):
+    """Take the majority along each axis on which few disagree, as atoms at the border may."""
+    for axis in np.flatnonzero(np.array(mask.shape) >= _LEAST_VOTERS):
         voted = np.broadcast_to(mask.mean(axis, keepdims=True) > 0.5, mask.shape)
-        if np.count_nonzero(voted != mask) < 0.3 * np.count_nonzero(mask):
+        if np.count_nonzero(voted != mask) < _FEW_OUTLIERS * np.count_nonzero(mask):
             mask = voted
     return mask

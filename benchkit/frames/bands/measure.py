@@ -7,21 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchkit.frames.bands.inference import infer_labels, infer_lowpass, noise_power
-from benchkit.operators import inner
+from benchkit.frames.bands.inference import atom_energy, infer_labels, infer_lowpass, noise_power
 
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
 
-_MOST_BANDS_FOR_ATOMS = 128
-# Irrational places within a band, which avoid its borders in a flat layout too.
+_MOST_BANDS_FOR_ATOMS = 128  # Each band costs three adjoints; beyond this, noise is used.
+# Irrational fractions of a band, so that they miss its borders even in a flat layout.
 _ATOM_PLACES = (0.381966, 0.552786, 0.618034)
-_SAME_POWER = 0.02
+_SAME_POWER = 0.02  # Relative: 1% in gain.
 
 
 @dataclass(frozen=True)
 class Bands:
-    """How a frame's coefficients fall into bands. ``values[labels]`` spreads a value a band.
+    """How a frame's coefficients fall into bands. ``gains[labels]`` gives each its band's gain.
 
     Attributes
     ----------
@@ -47,7 +46,7 @@ def find_bands(frame: Frame) -> Bands:
     labels = infer_labels(frame) if stated is None else np.asarray(stated)
     gains = None if stated is None else frame.transform.noise_gains()
     count = int(labels.max()) + 1 if gains is None else len(gains)
-    labels, mask = np.broadcast_arrays(labels, _lowpass_mask(frame))
+    labels, mask = np.broadcast_arrays(labels, lowpass_mask(frame))
 
     # A band that is only partly lowpass gives those coefficients to a new band.
     inside = np.bincount(labels[mask], minlength=count)
@@ -68,7 +67,8 @@ def find_bands(frame: Frame) -> Bands:
     return Bands(labels, sizes, np.asarray(gains, float), lowpass)
 
 
-def _lowpass_mask(frame: Frame) -> np.ndarray:
+def lowpass_mask(frame: Frame) -> np.ndarray:
+    """Return a mask of the lowpass that the transform states, or else of the inferred one."""
     stated = frame.transform.lowpass()
     if stated is None:
         return infer_lowpass(frame)
@@ -94,24 +94,12 @@ def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.nd
 def _common_norms(frame: Frame, flat: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the norm that most of a few atoms of each band share, or NaN if they share none.
 
-    They differ in a band so small that it is mostly border, and then none of them speaks for it.
+    They differ if the band is so small that most of its atoms meet the border.
     """
-    impulse = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
-    units = (1, 1j) if impulse.dtype.kind == "c" else (1,)
-
-    def squared_norm(position: int) -> float:
-        total = 0.0
-        for unit in units:
-            impulse.flat[position] = unit
-            atom = frame.adjoint(impulse)
-            total += inner(atom, atom)
-        impulse.flat[position] = 0
-        return total
-
     gains = np.zeros(sizes.size)
     for band in np.flatnonzero(sizes):
         members = np.flatnonzero(flat == band)
-        powers = [squared_norm(members[int(place * members.size)]) for place in _ATOM_PLACES]
+        powers = [atom_energy(frame, members[int(at * members.size)]) for at in _ATOM_PLACES]
         median = np.median(powers)
         is_shared = np.isclose(powers, median, rtol=_SAME_POWER, atol=0).sum() > 1
         gains[band] = median**0.5 if is_shared else np.nan

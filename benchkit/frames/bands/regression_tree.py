@@ -16,8 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LONGEST_PERIOD = 4096
-_FEWEST_POOLED = 4
+_LONGEST_PERIOD = 4096  # Limits the time spent on searching for folds.
+_FEWEST_POOLED = 4  # Coefficients for each phase of a fold.
+# Heuristic: a split must beat chance by this factor, and explain this many variances.
+_CUT_MARGIN, _CUT_VARIANCES, _FOLD_MARGIN, _FOLD_VARIANCES = 3, 20, 2, 16
+_FLOOR = 1e-5  # On the variance; it stops splits that would change a gain by under half a percent.
 
 
 class _Split(NamedTuple):
@@ -44,8 +47,9 @@ class _Region:
             yield _Region(*(a.reshape(folded).compress(side, axis + 1).squeeze() for a in arrays))
 
     def splits(self) -> Iterator[_Split]:
-        # The floor stops splits that would change a gain by under half a percent.
-        variance = max(float(np.mean(np.square(self.noise))), 1e-5 * self.level.size / 20)
+        variance = max(
+            float(np.mean(np.square(self.noise))), _FLOOR * self.level.size / _CUT_VARIANCES
+        )
         for axis, length in enumerate(self.level.shape):
             if length == 1:
                 continue
@@ -72,8 +76,8 @@ def _explained_by_cuts(profile: np.ndarray) -> np.ndarray:
 
 def _cut(axis: int, level: np.ndarray, noise: np.ndarray, variance: float) -> _Split:
     explained = _explained_by_cuts(level)
-    # Neighbours in an undecimated band err together, so chance is measured on the noise itself.
-    by_chance = max(3 * _explained_by_cuts(noise).max(), 20 * variance)
+    # Errors are correlated in an undecimated band, so chance is measured on the noise itself.
+    by_chance = max(_CUT_MARGIN * _explained_by_cuts(noise).max(), _CUT_VARIANCES * variance)
     return _Split(explained.max() - by_chance, axis, np.arange(level.size) <= explained.argmax())
 
 
@@ -82,7 +86,9 @@ def _fold(axis: int, period: int, level: np.ndarray, noise: np.ndarray, variance
     level, noise = (
         np.einsum("ij->j", a.reshape(-1, period)) / repeats**0.5 for a in (level, noise)
     )
-    by_chance = 2 * max(float(noise @ noise), period * variance) + 16 * variance
+    by_chance = (
+        _FOLD_MARGIN * max(float(noise @ noise), period * variance) + _FOLD_VARIANCES * variance
+    )
     order = np.argsort(level)
     chosen = np.zeros(period, bool)
     chosen[order[: _explained_by_cuts(level[order]).argmax() + 1]] = True
@@ -92,12 +98,8 @@ def _fold(axis: int, period: int, level: np.ndarray, noise: np.ndarray, variance
 def even_regions(first: np.ndarray, second: np.ndarray, most: int) -> list[np.ndarray]:
     """Return the flat positions of at most `most` regions, in each of which the level is even.
 
-    Parameters
-    ----------
-    first, second : ndarray
-        Two independent estimates of each coefficient's log power.
-    most : int
-        The splits that explain the most are made first.
+    `first` and `second` are independent estimates of each coefficient's log power. The splits that
+    explain the most are made first.
     """
     positions = np.arange(first.size, dtype=np.min_scalar_type(first.size)).reshape(first.shape)
     pending = [_Region(positions, (first + second) / 2, (first - second) / 2)]

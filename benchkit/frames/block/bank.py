@@ -11,12 +11,13 @@ import numpy as np
 from benchkit.errors import InputError
 from benchkit.operators import Operator, template
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # Relative; a margin above the rounding error of float64.
+_ZERO_POWER, _SAME_FLATNESS = 1e-14, 1e-9  # Likewise, for a power and for a share of energy.
 # The 2-D transform has the square of this condition number, which float64 can no longer invert.
 _SINGULAR_CONDITION = 1e7
-_LARGEST_DENSE_BLOCK = 16
-_LANCZOS_STEPS = 150
-_LANCZOS_MARGIN = 1e-3
+_LARGEST_DENSE_BLOCK = 16  # Its Gram matrix is 256x256; larger blocks use Lanczos iterations.
+_LANCZOS_STEPS = 150  # Checked against twice as many.
+_LANCZOS_MARGIN = 1e-3  # Widens the estimated bounds, which lie inside the true ones.
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class BlockBank:
             sums = self.trees.sum(axis=2)
             leaks = np.einsum("ptkl,tk,tl->pkl", self.mixing, sums, sums).ravel() / self.block
             powers = powers - np.abs(leaks) ** 2
-        gains = np.sqrt(np.where(powers > 1e-14 * powers.max(), powers, 0.0))
+        gains = np.sqrt(np.where(powers > _ZERO_POWER * powers.max(), powers, 0.0))
         return np.append(gains, 1.0) if self.remove_mean else gains
 
     @cached_property
@@ -91,7 +92,7 @@ class BlockBank:
     def lowpass(self) -> list[int]:
         """The bands whose atoms are nearest to a constant."""
         best = self.flatness.max()
-        flattest = np.flatnonzero(self.flatness >= best - 1e-9).tolist()
+        flattest = np.flatnonzero(self.flatness >= best - _SAME_FLATNESS).tolist()
         # Many atoms tie in a bank without a real lowpass, such as the identity: one will do.
         return flattest if best > 0.5 else flattest[:1]
 
@@ -113,9 +114,9 @@ class BlockBank:
     @cached_property
     def tight_bound(self) -> float | None:
         """The frame bound if the bank is tight, or else None."""
-        echo = self.synthesise(self.analyse(self._probe))
-        bound = float(np.vdot(echo, self._probe) / np.vdot(self._probe, self._probe))
-        if np.abs(echo - bound * self._probe).max() >= _ROUNDING * bound:
+        round_trip = self.synthesise(self.analyse(self._probe))
+        bound = float(np.vdot(round_trip, self._probe) / np.vdot(self._probe, self._probe))
+        if np.abs(round_trip - bound * self._probe).max() >= _ROUNDING * bound:
             return None
         return 1.0 if abs(bound - 1) < _ROUNDING / 10 else bound
 

@@ -4,18 +4,9 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from benchkit.kernels import simd
 from benchkit.kernels.compiler import kernel
-from benchkit.kernels.simd import (
-    VECTOR_BYTES,
-    address,
-    fma,
-    lanes,
-    load,
-    prefetch,
-    splat,
-    store,
-    zero,
-)
+from benchkit.kernels.simd import address, fma, lanes, load, prefetch, splat, store, zero
 
 _inlined = register_jitable(forceinline=True, _nrt=False)
 _called = register_jitable(_nrt=False)
@@ -43,11 +34,11 @@ def _store_rows(work: Any, at: int, stride: int, sums: Any) -> None:
 
 
 @_inlined
-def _fetch_row(ahead: Any) -> Any:
-    """Prefetch one of the rows that `ahead` lists, and return the others."""
-    start, length, stride, rows = ahead
+def _prefetch_row(pending: Any) -> Any:
+    """Prefetch one of the rows that `pending` lists, and return the others."""
+    start, length, stride, rows = pending
     if rows > 0:
-        for line in range(0, length, VECTOR_BYTES):
+        for line in range(0, length, simd.VECTOR_BYTES):
             prefetch(start + line)
     return start + stride, length, stride, rows - 1
 
@@ -61,12 +52,12 @@ def _tile_rows(array: Any, side: Any, strip: int, first: int, blocks: int, tile:
 
 
 @_called
-def _multiply(work: Any, places: Any, sizes: Any, ahead: Any) -> Any:
+def _multiply(work: Any, places: Any, sizes: Any, pending: Any) -> Any:
     """Multiply two packed matrices within `work`, eight rows and two vectors at a time.
 
-    It overruns the last row and each row's end. Columns run backwards, so that what spills into
-    the next row is overwritten. Meanwhile it prefetches rows of the next tile, and returns those
-    still to come.
+    It writes past the last row and past the end of each row. Columns are taken from right to left,
+    so that what lands in the next row is overwritten later. It also prefetches rows of the next
+    tile, and returns those that are still pending.
     """
     (left, right, out), (rows, inner, columns) = places, sizes
     step, nothing = lanes(work), zero(work)
@@ -80,7 +71,7 @@ def _multiply(work: Any, places: Any, sizes: Any, ahead: Any) -> Any:
                 vector = load(work, right + term * columns + column)
                 sums = _accumulate(sums, work, factors + term, inner, vector)
             _store_rows(work, out + row * columns + column, columns, sums)
-            ahead = _fetch_row(ahead)
+            pending = _prefetch_row(pending)
         while column:
             column -= 2 * step
             sums, others = zeros, zeros
@@ -90,8 +81,8 @@ def _multiply(work: Any, places: Any, sizes: Any, ahead: Any) -> Any:
                 others = _accumulate(others, work, factors + term, inner, load(work, at + step))
             _store_rows(work, out + row * columns + column + step, columns, others)
             _store_rows(work, out + row * columns + column, columns, sums)
-            ahead = _fetch_row(_fetch_row(ahead))
-    return ahead
+            pending = _prefetch_row(_prefetch_row(pending))
+    return pending
 
 
 @_called
@@ -138,8 +129,8 @@ def transform_strips(
     """
     in_strip, in_planes, in_rows, in_columns, in_weights = sides[0]
     out_strip, out_planes, out_rows, out_columns, out_weights = sides[1]
-    blocks, tile, terms, down, across, room, packed = plan
-    halfway, results = packed + room, packed + 2 * room
+    blocks, tile, terms, vertical, horizontal, area, packed = plan
+    partial, results = packed + area, packed + 2 * area
     in_row, out_row = blocks * in_columns, blocks * out_columns
     in_tile, out_tile = tile * in_columns, tile * out_columns
     for strip in range(start, stop):
@@ -157,24 +148,28 @@ def transform_strips(
                     weights = in_weights + term * in_planes * in_rows * in_tile
                     packing = (packed, width, in_rows, width)
                     _blend(source, reading, work, packing, work, (weights, in_tile))
-                places = (down + term * out_rows * in_rows, packed, halfway)
+                places = (vertical + term * out_rows * in_rows, packed, partial)
                 to_read = _multiply(work, places, (out_rows, in_rows, width), to_read)
-                places = (halfway, across + term * in_columns * out_columns, results + term * room)
+                places = (
+                    partial,
+                    horizontal + term * in_columns * out_columns,
+                    results + term * area,
+                )
                 sizes = (out_rows * count, in_columns, out_columns)
                 to_write = _multiply(work, places, sizes, to_write)
             width = count * out_columns
             for plane in range(out_planes):
                 weights = out_weights + plane * terms * out_rows * out_tile
                 at = strip * out_strip + plane * out_rows * out_row + first * out_columns
-                reading, writing = (results, width, room, terms), (at, out_row, out_rows, width)
+                reading, writing = ((results, width, area, terms), (at, out_row, out_rows, width))
                 _blend(work, reading, target, writing, work, (weights, out_tile))
 
 
 @kernel
 def replace_means(source: Any, target: Any, old: Any, new: Any, shifts: Any, block: int) -> None:
-    """Copy strips of blocks, storing each block's level in `old` and giving it the one in `new`.
+    """Copy strips of blocks, storing each block's DC in `old` and giving it the one in `new`.
 
-    A level is the block's side times its mean. `shifts` is scratch for one row of the image.
+    The DC is the block's side times its mean. `shifts` is scratch for one row of the image.
     """
     strips, blocks = old.shape
     width = blocks * block

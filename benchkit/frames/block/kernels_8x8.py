@@ -8,22 +8,12 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from benchkit.kernels import simd
 from benchkit.kernels.compiler import kernel
-from benchkit.kernels.simd import (
-    VECTOR_BYTES,
-    address,
-    fma,
-    lanes,
-    load,
-    prefetch,
-    shuffler,
-    splat,
-    store,
-    zero,
-)
+from benchkit.kernels.simd import address, fma, lanes, load, prefetch, shuffler, splat, store, zero
 
 # Where the parts of `work` start, in vectors. The first two have eight for each tree.
-ACROSS, DOWN, HALFWAY, WEIGHTS, EIGHTH, LEVELS, END = 0, 16, 32, 48, 80, 81, 82
+HORIZONTAL, VERTICAL, PARTIAL, WEIGHTS, EIGHTH, DC, END = 0, 16, 32, 48, 80, 81, 82
 
 _inlined = register_jitable(forceinline=True, _nrt=False, fastmath={"contract"})
 _flip1 = shuffler(lambda lane, _: lane ^ 1)
@@ -53,7 +43,7 @@ def _both_trees(work: Any, part: int) -> Any:
 
 
 @_inlined
-def _across(row: Any, factors: Any) -> Any:
+def _horizontal(row: Any, factors: Any) -> Any:
     """Multiply each run of eight lanes by a matrix, as ``sum_d row[i ^ d] * matrix[i ^ d, i]``.
 
     The terms from d = 4 on are summed in the wrong half and swapped once, which saves shuffles.
@@ -66,7 +56,7 @@ def _across(row: Any, factors: Any) -> Any:
 
 
 @_inlined
-def _down(work: Any, at: int, rows: Any) -> Any:
+def _vertical(work: Any, at: int, rows: Any) -> Any:
     """Sum eight rows with the weights from `at` on, in two chains that the processor overlaps."""
     even, odd = splat(work, at) * rows[0], splat(work, at + 1) * rows[1]
     even, odd = fma(splat(work, at + 2), rows[2], even), fma(splat(work, at + 3), rows[3], odd)
@@ -80,8 +70,8 @@ def _weigh(work: Any, at: int, one: Any, other: Any, stride: int) -> Any:
 
 
 @_inlined
-def _levels(rows: Any, eighth: Any) -> Any:
-    """Return each block's level, which is eight times its mean, in all of its lanes."""
+def _dc(rows: Any, eighth: Any) -> Any:
+    """Return each block's DC, which is eight times its mean, in all of its lanes."""
     sums = (rows[0] + rows[1]) + (rows[2] + rows[3]) + (rows[4] + rows[5]) + (rows[6] + rows[7])
     sums = sums + _flip1(sums, sums)
     sums = sums + _flip2(sums, sums)
@@ -89,14 +79,14 @@ def _levels(rows: Any, eighth: Any) -> Any:
 
 
 @_inlined
-def _store_levels(target: Any, at: int, levels: Any, work: Any) -> None:
-    store(work, LEVELS * lanes(work), levels)
+def _store_dc(target: Any, at: int, dc: Any, work: Any) -> None:
+    store(work, DC * lanes(work), dc)
     for block in range(lanes(work) // 8):
-        target[at + block] = work[LEVELS * lanes(work) + 8 * block]
+        target[at + block] = work[DC * lanes(work) + 8 * block]
 
 
 @_inlined
-def _load_levels(source: Any, at: int) -> Any:
+def _load_dc(source: Any, at: int) -> Any:
     return _side_by_side(splat(source, at), splat(source, at + lanes(source) // 8 - 1))
 
 
@@ -105,7 +95,7 @@ def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: A
     """Multiply every block of some strips from both sides."""
     width, in_strip, out_strip, _, _ = plan
     step = lanes(work)
-    factors = _eight(work, ACROSS * step, step)
+    factors = _eight(work, HORIZONTAL * step, step)
     for strip in range(start, stop):
         for left in range(0, width, step):
             column = min(left, width - step)
@@ -113,13 +103,13 @@ def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: A
             to_read = address(source, (strip + 1) * in_strip + 8 * left)
             to_write = address(target, (strip + 1) * out_strip + 8 * left)
             for row in range(8):
-                prefetch(to_read + row * VECTOR_BYTES)
+                prefetch(to_read + row * simd.VECTOR_BYTES)
                 pixels = load(source, read + row * width)
-                store(work, (HALFWAY + row) * step, _across(pixels, factors))
-            rows = _eight(work, HALFWAY * step, step)
+                store(work, (PARTIAL + row) * step, _horizontal(pixels, factors))
+            rows = _eight(work, PARTIAL * step, step)
             for row in range(8):
-                prefetch(to_write + row * VECTOR_BYTES)
-                store(target, write + row * width, _down(work, DOWN * step + 8 * row, rows))
+                prefetch(to_write + row * simd.VECTOR_BYTES)
+                store(target, write + row * width, _vertical(work, VERTICAL * step + 8 * row, rows))
 
 
 @kernel
@@ -135,24 +125,24 @@ def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan
             to_write = address(target, (strip + 1) * out_strip + 8 * planes * left)
             means = zero(work)
             if remove_mean:
-                levels = _levels(_eight(source, read, width), eighth)
-                _store_levels(target, (strip + 1) * out_strip + (column - width) // 8, levels, work)
-                means = levels * eighth
-            first, second = _both_trees(work, ACROSS)
+                dc = _dc(_eight(source, read, width), eighth)
+                _store_dc(target, (strip + 1) * out_strip + (column - width) // 8, dc, work)
+                means = dc * eighth
+            first, second = _both_trees(work, HORIZONTAL)
             for row in range(8):
-                prefetch(to_read + row * VECTOR_BYTES)
+                prefetch(to_read + row * simd.VECTOR_BYTES)
                 pixels = load(source, read + row * width) - means
-                store(work, (HALFWAY + row) * step, _across(pixels, first))
-                store(work, (HALFWAY + 8 + row) * step, _across(pixels, second))
-            first, second = _both_trees(work, HALFWAY)
+                store(work, (PARTIAL + row) * step, _horizontal(pixels, first))
+                store(work, (PARTIAL + 8 + row) * step, _horizontal(pixels, second))
+            first, second = _both_trees(work, PARTIAL)
             for row in range(8):
-                one = _down(work, DOWN * step + 8 * row, first)
-                other = _down(work, DOWN * step + 64 + 8 * row, second)
-                prefetch(to_write + planes * row * VECTOR_BYTES)
+                one = _vertical(work, VERTICAL * step + 8 * row, first)
+                other = _vertical(work, VERTICAL * step + 64 + 8 * row, second)
+                prefetch(to_write + planes * row * simd.VECTOR_BYTES)
                 bands = _weigh(work, (WEIGHTS + row) * step, one, other, 8 * step)
                 store(target, write + row * width, bands)
                 if planes == 2:
-                    prefetch(to_write + (2 * row + 1) * VECTOR_BYTES)
+                    prefetch(to_write + (2 * row + 1) * simd.VECTOR_BYTES)
                     bands = _weigh(work, (WEIGHTS + 16 + row) * step, one, other, 8 * step)
                     store(target, write + (8 + row) * width, bands)
 
@@ -168,29 +158,29 @@ def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan:
             read, write = strip * in_strip + column, strip * out_strip + column
             to_read = address(source, (strip + 1) * in_strip + 8 * planes * left)
             to_write = address(target, (strip + 1) * out_strip + 8 * left)
-            first, second = _both_trees(work, ACROSS)
+            first, second = _both_trees(work, HORIZONTAL)
             for row in range(8):
-                prefetch(to_read + planes * row * VECTOR_BYTES)
+                prefetch(to_read + planes * row * simd.VECTOR_BYTES)
                 bands, at = load(source, read + row * width), (WEIGHTS + row) * step
                 one, other = bands * load(work, at), bands * load(work, at + 8 * step)
                 if planes == 2:
-                    prefetch(to_read + (2 * row + 1) * VECTOR_BYTES)
+                    prefetch(to_read + (2 * row + 1) * simd.VECTOR_BYTES)
                     bands = load(source, read + (8 + row) * width)
                     one = fma(bands, load(work, at + 16 * step), one)
                     other = fma(bands, load(work, at + 24 * step), other)
-                store(work, (HALFWAY + row) * step, _across(one, first))
-                store(work, (HALFWAY + 8 + row) * step, _across(other, second))
-            first, second = _both_trees(work, HALFWAY)
+                store(work, (PARTIAL + row) * step, _horizontal(one, first))
+                store(work, (PARTIAL + 8 + row) * step, _horizontal(other, second))
+            first, second = _both_trees(work, PARTIAL)
             for row in range(8):
-                prefetch(to_write + row * VECTOR_BYTES)
-                at = DOWN * step + 8 * row
-                pixels = _down(work, at, first) + _down(work, at + 64, second)
+                prefetch(to_write + row * simd.VECTOR_BYTES)
+                at = VERTICAL * step + 8 * row
+                pixels = _vertical(work, at, first) + _vertical(work, at + 64, second)
                 if remove_mean:
-                    store(work, (HALFWAY + row) * step, pixels)
+                    store(work, (PARTIAL + row) * step, pixels)
                 else:
                     store(target, write + row * width, pixels)
             if remove_mean:
-                levels = _load_levels(source, (strip + 1) * in_strip + (column - width) // 8)
-                shifts = (levels - _levels(_eight(work, HALFWAY * step, step), eighth)) * eighth
+                dc = _load_dc(source, (strip + 1) * in_strip + (column - width) // 8)
+                shifts = (dc - _dc(_eight(work, PARTIAL * step, step), eighth)) * eighth
                 for row in range(8):
-                    store(target, write + row * width, load(work, (HALFWAY + row) * step) + shifts)
+                    store(target, write + row * width, load(work, (PARTIAL + row) * step) + shifts)

@@ -47,14 +47,16 @@ class BlockTransform(Transform):
     constant bands all count. The inverse of a tight frame is its scaled adjoint. Otherwise it
     undoes the mixing, and averages the trees' pseudo-inverses.
 
-    Coefficients lie where their blocks do, in an array of shape (blocks down, planes, rows, blocks
-    across, rows): ``c[i, p, k, j, l]`` is band (k, l) of block (i, j). With `remove_mean` they
-    have the shape (blocks down, n): the last four axes are flattened, and the means follow. With
+    Coefficients lie where their blocks do, in an array of shape (block rows, planes, rows, block
+    columns, rows): ``c[i, p, k, j, l]`` is band (k, l) of block (i, j). With `remove_mean` they
+    have the shape (block rows, n): the last four axes are flattened, and the means follow. With
     several levels the array is flat, and ``frame.bands.labels`` tells the bands apart.
 
     Examples
     --------
-    >>> haar = BlockTransform(np.array([[1, 1], [1, -1]]) / 2**0.5, levels=3)
+    >>> haar = benchkit.BlockTransform(np.array([[1, 1], [1, -1]]) / 2**0.5)
+    >>> benchkit.frame(haar, (2, 2)).forward(np.ones((2, 2))).ravel().round(6) + 0
+    array([2., 0., 0., 0.])
     """
 
     def __init__(
@@ -80,66 +82,62 @@ class BlockTransform(Transform):
         """Lay out the levels for the image's shape."""
         bank = self._bank
         self.bounds = bank.bounds if self._levels == 1 or bank.tight_bound == 1 else None
-        self._cascade = self._dual_cascade = BlockLevels(
-            bank, bank, self.shape, self.dtype, self._levels
-        )
+        self._primal = self._inverse = BlockLevels(bank, bank, self.shape, self.dtype, self._levels)
         if self._dual is not bank:
-            self._dual_cascade = BlockLevels(bank, self._dual, self.shape, self.dtype, self._levels)
-        level, (planes, rows, columns) = self._cascade.level, bank.grid
+            self._inverse = BlockLevels(bank, self._dual, self.shape, self.dtype, self._levels)
+        level, (planes, rows, columns) = self._primal.level, bank.grid
         self._layout: tuple[int, ...] = (level.strips, planes, rows, level.blocks, columns)
         if self._levels > 1:
-            self._layout = (self._cascade.size,)
+            self._layout = (self._primal.size,)
         elif bank.remove_mean:
             self._layout = (level.strips, level.strip)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the coefficients of an image."""
-        return self._analyse(self._cascade, image, out)
+        return self._analyse(self._primal, image, out)
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the adjoint of `forward`."""
-        return self._synthesise(self._cascade, coefficients, out)
+        return self._synthesise(self._primal, coefficients, out)
 
     def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply an exact left inverse of `forward`."""
-        return self._synthesise(self._dual_cascade, coefficients, out)
+        return self._synthesise(self._inverse, coefficients, out)
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the adjoint of `inverse`."""
-        return self._analyse(self._dual_cascade, image, out)
+        return self._analyse(self._inverse, image, out)
 
     def bands(self) -> np.ndarray:
         """Return each coefficient's band. One level numbers them by plane, row and column."""
         if self._levels > 1:
-            return self._cascade.labels()
+            return self._primal.labels()
         if self._bank.remove_mean:
-            return self._cascade.level.labels()[None]
+            return self._primal.level.labels()[None]
         planes, rows, columns = self._bank.grid
         return np.arange(planes * rows * columns).reshape(1, planes, rows, 1, columns)
 
     def lowpass(self) -> np.ndarray:
         """Return a mask of the last level's lowpass coefficients."""
-        return self._cascade.lowpass()[self.bands()]
+        return self._primal.lowpass()[self.bands()]
 
     def noise_gains(self) -> np.ndarray:
         """Return the norm of each band's atoms."""
-        return self._cascade.gains().copy()
+        return self._primal.gains().copy()
 
-    def _analyse(
-        self, cascade: BlockLevels, image: np.ndarray, out: np.ndarray | None
-    ) -> np.ndarray:
+    def _analyse(self, maps: BlockLevels, image: np.ndarray, out: np.ndarray | None) -> np.ndarray:
         image = checked_input(image, self.shape, self.dtype, "a block transform")
-        out = _output(out, self._layout, cascade.level.coefficient_dtype)
-        cascade.analyse(image.reshape(-1), out.reshape(-1))
+        out = _output(out, self._layout, maps.level.coefficient_dtype)
+        maps.analyse(image.reshape(-1), out.reshape(-1))
         return out
 
     def _synthesise(
-        self, cascade: BlockLevels, values: np.ndarray, out: np.ndarray | None
+        self, maps: BlockLevels, values: np.ndarray, out: np.ndarray | None
     ) -> np.ndarray:
-        dtype = cascade.level.coefficient_dtype
+        dtype = maps.level.coefficient_dtype
         values = checked_input(values, self._layout, dtype, "a block transform")
         out = _output(out, self.shape, self.dtype)
-        cascade.synthesise(values.reshape(-1), out.reshape(-1))
+        maps.synthesise(values.reshape(-1), out.reshape(-1))
         return out
 
 

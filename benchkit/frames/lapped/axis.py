@@ -1,7 +1,5 @@
 """One level of a lapped transform along one axis: its sparse matrices and their inverses."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
@@ -11,19 +9,16 @@ from benchkit.contracts import Extension
 from benchkit.frames.lapped.extension import extension_matrix, periodic_matrix
 from benchkit.frames.lapped.separable import Factor
 
-_ROUNDING = 1e-14
+# Margins above the rounding error of float64: for one entry, and for a sum of products.
+_ROUNDING, _ORTHOGONAL = 1e-14, 1e-12
 
 
 def is_orthogonal(filters: np.ndarray) -> bool:
     """Return whether the filters and their shifts by whole blocks are orthonormal."""
     block, length = filters.shape
-    return all(
-        np.abs(
-            filters[:, shift:] @ filters[:, : length - shift].T - np.eye(block) * (shift == 0)
-        ).max()
-        < 1e-12
-        for shift in range(0, length, block)
-    )
+    products = [filters[:, at:] @ filters[:, : length - at].T for at in range(0, length, block)]
+    products[0] = products[0] - np.eye(block)
+    return bool(np.abs(products).max() < _ORTHOGONAL)
 
 
 def factorise(bank: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -34,12 +29,10 @@ def factorise(bank: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """
     pairs = [_merge_parallel_columns(filters) for filters in bank]
     size = max(len(fold) for _, fold in pairs)
+    extras = [(0, size - len(fold)) for _, fold in pairs]
     return [
-        (
-            np.pad(core, [(0, 0), (0, size - len(fold))]),
-            np.pad(fold, [(0, size - len(fold)), (0, 0)]),
-        )
-        for core, fold in pairs
+        (np.pad(core, [(0, 0), extra]), np.pad(fold, [extra, (0, 0)]))
+        for (core, fold), extra in zip(pairs, extras, strict=True)
     ]
 
 
@@ -78,14 +71,9 @@ def pruned(matrix: sparse.sparray) -> sparse.csr_array:
 class LappedAxis:
     """The matrices ``A = filters, slid along the extended signal``, one for each tree.
 
-    Under periodic extension an orthogonal bank gives an orthogonal matrix ``O``. Any other
-    extension gives ``A = O (I + U)``, where ``U`` is zero but for a few rows at the two ends. So
-    inverting ``A`` takes one small solve, whatever the length.
-
-    Attributes
-    ----------
-    analysis : list of Factor
-        Each tree's ``A``.
+    `analysis` holds each tree's ``A``. Under periodic extension an orthogonal bank gives an
+    orthogonal matrix ``O``. Any other extension gives ``A = O (I + U)``, where ``U`` is zero but
+    for a few rows at the two ends. So inverting ``A`` takes one small solve, whatever the length.
     """
 
     def __init__(self, bank: np.ndarray, extension: Extension, length: int) -> None:
@@ -120,7 +108,7 @@ class LappedAxis:
 
     @cached_property
     def border(self) -> tuple[np.ndarray, np.ndarray]:
-        """Samples, and a few orthonormal columns on them, beyond whose span ``A^T A`` is ``I``."""
+        """The samples at the ends, and a basis on them. Outside its span ``A^T A = I``."""
         defects = sparse.vstack(self._defects, format="csr")
         rows = np.flatnonzero(np.diff(defects.indptr))
         ends = np.unique(rows % self.length)
@@ -143,12 +131,8 @@ class LappedAxis:
 class BlockAxis:
     """The matrices that extend and filter each block on its own, one for each tree.
 
-    Attributes
-    ----------
-    analysis : list of Factor
-        Each tree's block-diagonal matrix.
-    reduced : ndarray of shape (trees, block, block)
-        The blocks on those diagonals.
+    `analysis` holds each tree's block-diagonal matrix, and `reduced`, of shape (trees, block,
+    block), the blocks on those diagonals.
     """
 
     def __init__(self, bank: np.ndarray, extension: Extension, length: int) -> None:

@@ -1,11 +1,9 @@
 """A dual tree's canonical dual ``G^-1 F*``, by way of the structure of ``G = F* F``.
 
-At one level ``G = (C (x) C' + S (x) S') / 2``, where C and S are the two trees' Gram matrices down
-the columns, and C' and S' those across the rows. One basis V makes both diagonal,
+At one level ``G = (C (x) C' + S (x) S') / 2``, where C and S are the two trees' vertical Gram
+matrices, and C' and S' the horizontal ones. One basis V makes both diagonal,
 ``V^T C V = 1 + d`` and ``V^T S V = 1 - d``. In the basis ``V (x) V'``, G is just ``1 + d d'``.
 """
-
-from __future__ import annotations
 
 from functools import cached_property
 from typing import Any
@@ -18,7 +16,8 @@ from benchkit.frames.lapped.axis import Axis, BlockAxis, LappedAxis, pruned
 from benchkit.frames.lapped.levels import LappedLevels
 from benchkit.frames.lapped.separable import Separable, from_sparse
 
-_MAX_STEPS = 5000
+_MAX_ITERATIONS = 5000  # Of conjugate gradients: a safety limit, not a tuned value.
+_ROUNDING = 1e-14  # A margin above the rounding error of float64.
 
 
 def _diagonalise(axis: Axis) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +39,7 @@ class _Ends:
         self.vectors = (basis @ vectors).astype(dtype)
         # V V^T = I + left @ right.
         excess, directions = np.linalg.eigh(vectors @ vectors.T - np.eye(len(vectors)))
-        kept = np.abs(excess) > 1e-14
+        kept = np.abs(excess) > _ROUNDING
         right = (basis @ directions[:, kept]).T
         left = right.T * excess[kept]
         self.left, self.right = left.astype(dtype), right.astype(dtype)
@@ -63,35 +62,37 @@ class _Ends:
 class _BorderSolver:
     """``G^-1`` for one lapped level: separable along the edges, with a remainder in the corners."""
 
-    def __init__(self, down: LappedAxis, across: LappedAxis, dtype: np.dtype[Any]) -> None:
-        self._down, self._across, self._dtype = _Ends(down, dtype), _Ends(across, dtype), dtype
-        product = np.outer(self._down.imbalance, self._across.imbalance)
+    def __init__(self, vertical: LappedAxis, horizontal: LappedAxis, dtype: np.dtype[Any]) -> None:
+        self._vertical, self._horizontal = _Ends(vertical, dtype), _Ends(horizontal, dtype)
+        self._dtype = dtype
+        product = np.outer(self._vertical.imbalance, self._horizontal.imbalance)
         self._remainder = (-product / (1 + product)).astype(dtype)
-        self._corners = np.ix_(self._down.samples, self._across.samples)
+        self._corners = np.ix_(self._vertical.samples, self._horizontal.samples)
 
     def solve(self, image: np.ndarray) -> None:
-        down, across = self._down, self._across
-        corners = down.vectors.T @ image[self._corners] @ across.vectors
-        if down.left.size:
-            rows = image[down.samples]
-            image[down.samples] = rows + down.left @ (down.right @ rows)
-        if across.left.size:
-            columns = image.T[across.samples]
-            image.T[across.samples] = columns + across.left @ (across.right @ columns)
-        image[self._corners] += down.vectors @ (corners * self._remainder) @ across.vectors.T
+        vertical, horizontal = self._vertical, self._horizontal
+        corners = vertical.vectors.T @ image[self._corners] @ horizontal.vectors
+        if vertical.left.size:
+            rows = image[vertical.samples]
+            image[vertical.samples] = rows + vertical.left @ (vertical.right @ rows)
+        if horizontal.left.size:
+            columns = image.T[horizontal.samples]
+            image.T[horizontal.samples] = columns + horizontal.left @ (horizontal.right @ columns)
+        corners *= self._remainder
+        image[self._corners] += vertical.vectors @ corners @ horizontal.vectors.T
 
     @cached_property
     def _couplings(self) -> dict[tuple[int, int], Separable]:
-        down, across = self._down, self._across
+        vertical, horizontal = self._vertical, self._horizontal
         return {
-            pair: from_sparse([down.coupling(*pair)], [across.coupling(*pair)], self._dtype)
+            pair: from_sparse([vertical.coupling(*pair)], [horizontal.coupling(*pair)], self._dtype)
             for pair in ((0, 0), (0, 1), (1, 0), (1, 1))
         }
 
     def couple(self, lowpass: np.ndarray) -> np.ndarray:
-        down, across = self._down.lowpass_vectors, self._across.lowpass_vectors
-        corners = (down.mT @ lowpass @ across).sum(axis=0)
-        result = down @ (corners * self._remainder) @ across.mT
+        vertical, horizontal = self._vertical.lowpass_vectors, self._horizontal.lowpass_vectors
+        corners = (vertical.mT @ lowpass @ horizontal).sum(axis=0)
+        result = vertical @ (corners * self._remainder) @ horizontal.mT
         term = np.empty_like(result[:1])
         for (tree, other), coupling in self._couplings.items():
             coupling.analyse(lowpass[other : other + 1], term)
@@ -102,13 +103,13 @@ class _BorderSolver:
 class _BlockSolver:
     """``G^-1`` for one level that treats each block on its own."""
 
-    def __init__(self, down: BlockAxis, across: BlockAxis, dtype: np.dtype[Any]) -> None:
-        imbalance, vectors = _diagonalise(down)
-        weights = 1 / (1 + np.outer(imbalance, imbalance))
-        self._basis = Separable(down.repeat(vectors.T[None]), across.repeat(vectors.T[None]), dtype)
-        self._weights = np.tile(weights, across.length // len(weights)).astype(dtype)
-        self._buffer = np.empty((1, down.length, across.length), dtype)
-        lowpass = down.reduced[:, 0] @ vectors
+    def __init__(self, vertical: BlockAxis, horizontal: BlockAxis, dtype: np.dtype[Any]) -> None:
+        imbalance, vectors = _diagonalise(vertical)
+        weights, basis = 1 / (1 + np.outer(imbalance, imbalance)), vectors.T[None]
+        self._basis = Separable(vertical.repeat(basis), horizontal.repeat(basis), dtype)
+        self._weights = np.tile(weights, horizontal.length // len(weights)).astype(dtype)
+        self._buffer = np.empty((1, vertical.length, horizontal.length), dtype)
+        lowpass = vertical.reduced[:, 0] @ vectors
         products = lowpass[:, None] * lowpass
         self._coupling = np.einsum("tsi,ij,tsj->ts", products, weights, products).astype(dtype)
 
@@ -125,31 +126,24 @@ class _BlockSolver:
 class GramInverse:
     """Applies ``G^-1`` in place.
 
-    Further levels add ``L^T D L`` to the first level's G, where L takes an image to the two trees'
-    lowpass and ``D = (T^T T - I) / 2`` for the levels T below. By Woodbury's identity that leaves
-    ``(I + D K) z = D L G^-1 x`` with ``K = L G^-1 L^T`` to solve, by conjugate gradients. The
-    iteration never touches a full-size image.
-
-    Parameters
-    ----------
-    down, across : Axis
-        The first level.
-    coarser : LappedLevels or None
-        The analysis of the levels below.
-    dtype : numpy.dtype
-        Of every array.
+    `vertical` and `horizontal` are the first level's axes, and `coarser` the analysis T of the
+    levels below, if any. Those add ``L^T D L`` to the first level's G, where L takes an image to
+    the two trees' lowpass and ``D = (T^T T - I) / 2``. By Woodbury's identity it remains to solve
+    ``(I + D K) z = D L G^-1 x`` with ``K = L G^-1 L^T``. Conjugate gradients do so without touching
+    a full-size image.
     """
 
     def __init__(
-        self, down: Any, across: Any, coarser: LappedLevels | None, dtype: np.dtype[Any]
+        self, vertical: Any, horizontal: Any, coarser: LappedLevels | None, dtype: np.dtype[Any]
     ) -> None:
-        solver = _BlockSolver if isinstance(down, BlockAxis) else _BorderSolver
-        self._first, self._coarser = solver(down, across, dtype), coarser
+        solver = _BlockSolver if isinstance(vertical, BlockAxis) else _BorderSolver
+        self._first, self._coarser = solver(vertical, horizontal, dtype), coarser
         if coarser is not None:
-            self._to_lowpass = from_sparse(_lowpass_rows(down), _lowpass_rows(across), dtype)
-            shape = 2, down.analysis[0].blocks, across.analysis[0].blocks
+            rows = _lowpass_rows(vertical), _lowpass_rows(horizontal)
+            self._to_lowpass = from_sparse(*rows, dtype)
+            shape = 2, vertical.analysis[0].blocks, horizontal.analysis[0].blocks
             self._coefficients = np.empty(shape, dtype)
-            self._correction = np.empty((down.length, across.length), dtype)
+            self._correction = np.empty((vertical.length, horizontal.length), dtype)
 
     def __call__(self, image: np.ndarray) -> None:
         """Replace an image by ``G^-1`` times it."""
@@ -177,12 +171,12 @@ class GramInverse:
         if not 0 < size < np.inf:
             return lowpass
         lowpass /= size  # So that no square underflows.
-        enough = float(np.finfo(lowpass.dtype).eps) ** 2 * _dot(lowpass, lowpass)
+        tolerance = float(np.finfo(lowpass.dtype).eps) ** 2 * _dot(lowpass, lowpass)
         solution, residual = np.zeros_like(lowpass), self._defect(coarser, lowpass)
         direction, coupled_direction = residual.copy(), self._first.couple(residual)
         energy = _dot(residual, coupled_direction)
-        for _ in range(_MAX_STEPS):
-            if energy <= enough:
+        for _ in range(_MAX_ITERATIONS):
+            if energy <= tolerance:
                 return solution * size
             product = direction + self._defect(coarser, coupled_direction)
             step = energy / _dot(product, coupled_direction)
@@ -193,40 +187,34 @@ class GramInverse:
             direction = residual + energy / previous * direction
             coupled_direction = coupled + energy / previous * coupled_direction
         raise Unsupported(
-            f"the canonical dual did not converge in {_MAX_STEPS} steps: with this boundary and"
-            " these levels the transform is nearly singular"
+            f"the canonical dual did not converge in {_MAX_ITERATIONS} iterations: with this"
+            " boundary and these levels the transform is nearly singular"
         )
 
 
 class CanonicalDual:
     """The least-squares synthesis and its transpose, with the methods of `LappedLevels`.
 
-    Parameters
-    ----------
-    analysis : LappedLevels
-        F.
-    undo_gram : GramInverse
-        ``G^-1``.
-    guess : LappedLevels or None
-        Another exact inverse, to start from. G's condition number grows with each level, and this
-        way its rounding errors fall only on the part of the coefficients that no image has.
+    `analysis` is F, and `invert_gram` applies ``G^-1``. `guess` is another exact inverse to start
+    from, or None. G's condition number grows with each level; with a guess, ``G^-1`` acts only on
+    the residual, so its rounding errors vanish for the coefficients of an image.
     """
 
     def __init__(
-        self, analysis: LappedLevels, undo_gram: GramInverse, guess: LappedLevels | None
+        self, analysis: LappedLevels, invert_gram: GramInverse, guess: LappedLevels | None
     ) -> None:
-        self._analysis, self._undo_gram, self._guess = analysis, undo_gram, guess
+        self._analysis, self._invert_gram, self._guess = analysis, invert_gram, guess
         self._buffers: dict[tuple[int, ...], np.ndarray] = {}
 
     def synthesise(self, coefficients: np.ndarray, out: np.ndarray) -> None:
         """Fill `out` with the image whose coefficients are nearest."""
         if self._guess:
-            guess, misfit = self._like(out), self._like(coefficients)
+            guess, residual = self._like(out), self._like(coefficients)
             self._guess.synthesise(coefficients, guess)
-            self._analysis.analyse(guess, misfit)
-            coefficients = np.subtract(coefficients, misfit, out=misfit)
+            self._analysis.analyse(guess, residual)
+            coefficients = np.subtract(coefficients, residual, out=residual)
         self._analysis.synthesise(coefficients, out)
-        self._undo_gram(out[0])
+        self._invert_gram(out[0])
         if self._guess:
             out += guess
 
@@ -234,7 +222,7 @@ class CanonicalDual:
         """Fill `out` by the transpose of `synthesise`."""
         scratch = self._like(images)
         scratch[...] = images
-        self._undo_gram(scratch[0])
+        self._invert_gram(scratch[0])
         self._analysis.analyse(scratch, out)
         if self._guess:
             correction = self._like(out)

@@ -1,6 +1,4 @@
-"""Learning an extension's matrix by calling it, whoever wrote it."""
-
-from __future__ import annotations
+"""Finding the matrix of any extension by calling it."""
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +6,7 @@ from scipy import sparse
 from benchkit.contracts import Extension
 from benchkit.errors import InputError
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # A generous margin above the rounding error of float64.
 
 
 def describe(extension: Extension) -> str:
@@ -42,12 +40,12 @@ def extension_matrix(extension: Extension, length: int, width: int, block: int) 
         elif response.any():
             middle = (start + stop) // 2
             intervals += [(start, middle), (middle, stop)]
-    learnt = sparse.csr_array(margins.T)
+    matrix = sparse.csr_array(margins.T)
     signed = noise - 1.5
-    error = np.abs(learnt @ signed - _margins(extension, signed, width, block)).max()
-    if error > _TOLERANCE * max(abs(learnt).max(), 1):
+    error = np.abs(matrix @ signed - _margins(extension, signed, width, block)).max()
+    if error > _TOLERANCE * max(abs(matrix).max(), 1):
         raise InputError(f"{describe(extension)} is not linear, so no transform can take it")
-    return sparse.vstack([learnt[:width], identity, learnt[width:]], format="csr")
+    return sparse.vstack([matrix[:width], identity, matrix[width:]], format="csr")
 
 
 def _margins(extension: Extension, signal: np.ndarray, width: int, block: int) -> np.ndarray:

@@ -13,19 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from benchkit.kernels import simd
 from benchkit.kernels.compiler import kernel
-from benchkit.kernels.simd import (
-    VECTOR_BYTES,
-    Vector,
-    address,
-    fma,
-    lanes,
-    load,
-    prefetch,
-    splat,
-    store,
-    zero,
-)
+from benchkit.kernels.simd import Vector, address, fma, lanes, load, prefetch, splat, store, zero
 
 Array = np.ndarray
 
@@ -136,7 +126,7 @@ def _multiply(
     work: Array, source: int, target: int, pitch: int, width: int, core: Array, blocks: int,
     ahead: int,
 ) -> None:  # fmt: skip
-    """Multiply each block of lines by ``core.T``. It may spoil the three lines that follow.
+    """Multiply each block of lines by ``core.T``. It may overwrite the three lines that follow.
 
     Memory is idle meanwhile, so it prefetches as much as it writes, from the address `ahead` on.
     """
@@ -158,7 +148,7 @@ def _multiply(
                     at, tap = at + pitch, tap + outputs
                 for _ in range(8):
                     prefetch(ahead)
-                    ahead += VECTOR_BYTES
+                    ahead += simd.VECTOR_BYTES
                 at = target + (block * outputs + line) * pitch + x
                 store(work, at, a0)
                 store(work, at + half, a1)
@@ -193,10 +183,10 @@ def _gather(
 
 @kernel
 def _scatter(
-    work: Array, out: Array, origin: int, width: int, spill: Any, strip: int, top: int, bottom: int
+    work: Array, out: Array, origin: int, width: int, table: Any, strip: int, top: int, bottom: int
 ) -> None:
     """Add a strip's share to those rows of the output that lie from `top` to `bottom`."""
-    strips, rows, places, is_first, starts, offsets, weights = spill
+    strips, rows, places, is_first, starts, offsets, weights = table
     half = lanes(work)
     for share in range(strips[strip], strips[strip + 1]):
         if not top <= rows[share] < bottom:
@@ -236,38 +226,39 @@ def _butterfly(
 @kernel
 def analyse(
     start: int, stop: int, work: Array, images: Array, out: Array, lowpass: Array,
-    sizes: Any, down: Any, across: Any, down_cores: Array, across_cores: Array,
+    sizes: Any, y_fold: Any, x_fold: Any, y_cores: Array, x_cores: Array,
 ) -> None:  # fmt: skip
     """Fill strips of `out` and, unless it is empty, of each tree's `lowpass`."""
-    strip_blocks, tall, chunk, group, tile, shelf = sizes
-    trees, folded, block = down_cores.shape
+    strip_blocks, depth, chunk, group, tile, transposed = sizes
+    trees, folded, block = y_cores.shape
     _, height, pitch = out.shape
-    down_blocks, across_blocks = height // block, pitch // block
-    first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
+    y_blocks, x_blocks = height // block, pitch // block
+    first, second, third, base = np.intp(0), tile, 2 * tile, (2 + trees) * tile
     width, plane = images.shape[2], (len(images) - 1) * images.shape[1] * images.shape[2]
     for strip in range(start, stop):
         top = strip * strip_blocks
-        blocks = min(strip_blocks, down_blocks - top)
+        blocks = min(strip_blocks, y_blocks - top)
         rows = blocks * block
         origin, upcoming = top * block * pitch, (top * block + rows + block // 2) * width
         for x in range(0, width, chunk):
             span, lines = min(chunk, width - x), blocks * folded
             for tree in range(trees):
-                row = (tree * down_blocks + top) * folded
-                _gather(images, tree * plane + x, work, first, chunk, span, down, row, lines)
+                row = (tree * y_blocks + top) * folded
+                _gather(images, tree * plane + x, work, first, chunk, span, y_fold, row, lines)
                 ahead = address(out, tree * height * pitch + origin + x * rows)
-                _multiply(work, first, second, chunk, span, down_cores[tree], blocks, ahead)
-                _transpose(work, second, chunk, shelves + tree * shelf + x * tall, tall, rows, span)
-        for left in range(0, across_blocks, group):
-            count = min(group, across_blocks - left)
+                _multiply(work, first, second, chunk, span, y_cores[tree], blocks, ahead)
+                target = base + tree * transposed + x * depth
+                _transpose(work, second, chunk, target, depth, rows, span)
+        for left in range(0, x_blocks, group):
+            count = min(group, x_blocks - left)
             span = count * block
             for tree in range(trees):
-                row = (tree * across_blocks + left) * folded
-                source = shelves + tree * shelf
-                _gather(work, source, work, first, tall, rows, across, row, count * folded)
+                row = (tree * x_blocks + left) * folded
+                source = base + tree * transposed
+                _gather(work, source, work, first, depth, rows, x_fold, row, count * folded)
                 ahead = address(images, tree * plane + upcoming + left * block * rows)
-                _multiply(work, first, second, tall, rows, across_cores[tree], count, ahead)
-                _transpose(work, second, tall, third + tree * tile, chunk, span, rows)
+                _multiply(work, first, second, depth, rows, x_cores[tree], count, ahead)
+                _transpose(work, second, depth, third + tree * tile, chunk, span, rows)
                 for y in range(blocks if lowpass.size else 0):
                     at = third + tree * tile + y * block * chunk
                     for x in range(count):
@@ -279,18 +270,18 @@ def analyse(
 @kernel
 def synthesise(
     start: int, stop: int, work: Array, coefficients: Array, out: Array, lowpass: Array,
-    sizes: Any, spill: Any, across: Any, down_cores: Array, across_cores: Array,
+    sizes: Any, table: Any, x_fold: Any, y_cores: Array, x_cores: Array,
 ) -> None:  # fmt: skip
     """Fill rows of `out` with the transpose of `analyse`; a `lowpass` replaces the trees' own.
 
     Every strip that reaches these rows is visited in order, so sums do not depend on the slicing.
     """
-    strip_blocks, tall, chunk, group, tile, shelf = sizes
-    trees, block, folded = down_cores.shape
+    strip_blocks, depth, chunk, group, tile, transposed = sizes
+    trees, block, folded = y_cores.shape
     _, height, pitch = coefficients.shape
-    down_blocks, across_blocks = height // block, pitch // block
-    first, second, third, shelves = np.intp(0), tile, 2 * tile, (2 + trees) * tile
-    strips, reached, width = spill[0], spill[1], out.shape[2]
+    y_blocks, x_blocks = height // block, pitch // block
+    first, second, third, base = np.intp(0), tile, 2 * tile, (2 + trees) * tile
+    strips, reached, width = table[0], table[1], out.shape[2]
     for strip in range(len(strips) - 1):
         is_needed = False
         for share in range(strips[strip], strips[strip + 1]):
@@ -298,10 +289,10 @@ def synthesise(
         if not is_needed:
             continue
         top = strip * strip_blocks
-        blocks = min(strip_blocks, down_blocks - top)
+        blocks = min(strip_blocks, y_blocks - top)
         rows, bottom = blocks * block, (top + blocks) * block
-        for left in range(0, across_blocks, group):
-            count = min(group, across_blocks - left)
+        for left in range(0, x_blocks, group):
+            count = min(group, x_blocks - left)
             place = ((top * pitch + left) * block, pitch, height * pitch)
             _butterfly(coefficients, place, work, (third, chunk, tile), trees, rows, count * block)
             for tree in range(trees):
@@ -309,16 +300,16 @@ def synthesise(
                     at = third + tree * tile + y * block * chunk
                     for x in range(count):
                         work[at + x * block] = lowpass[tree, top + y, left + x]
-                _transpose(work, third + tree * tile, chunk, first, tall, rows, count * block)
-                target = shelves + tree * shelf + left * folded * tall
+                _transpose(work, third + tree * tile, chunk, first, depth, rows, count * block)
+                target = base + tree * transposed + left * folded * depth
                 ahead = address(out, (top * block + block // 2) * width + left * block * rows)
-                _multiply(work, first, target, tall, rows, across_cores[tree], count, ahead)
+                _multiply(work, first, target, depth, rows, x_cores[tree], count, ahead)
         for x in range(0, width, chunk):
             span = min(chunk, width - x)
             for tree in range(trees):
-                source, target = shelves + tree * shelf, third + tree * tile
-                _gather(work, source, work, first, tall, rows, across, tree * width + x, span)
-                _transpose(work, first, tall, second, chunk, span, rows)
+                source, target = base + tree * transposed, third + tree * tile
+                _gather(work, source, work, first, depth, rows, x_fold, tree * width + x, span)
+                _transpose(work, first, depth, second, chunk, span, rows)
                 ahead = address(coefficients, (tree * height + bottom) * pitch + x * rows)
-                _multiply(work, second, target, chunk, span, down_cores[tree], blocks, ahead)
-            _scatter(work, out, x, span, spill, strip, start, stop)
+                _multiply(work, second, target, chunk, span, y_cores[tree], blocks, ahead)
+            _scatter(work, out, x, span, table, strip, start, stop)

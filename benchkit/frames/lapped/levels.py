@@ -1,7 +1,5 @@
 """Several levels of a separable map, each on the lowpass of the one before."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -14,29 +12,19 @@ Level = tuple[list[Factor], list[Factor]]
 class LappedLevels:
     """One level and all those below it, whose coefficients take the place of its lowpass.
 
-    Parameters
-    ----------
-    levels : list of (list of Factor, list of Factor)
-        For each level, finest first, the trees' maps down the columns and across the rows.
-    dtype : numpy.dtype
-        Of every array.
-    scale : float
-        A factor on all coefficients.
-
-    Attributes
-    ----------
-    coarser : LappedLevels or None
-        The levels below, which take one image for each tree.
+    `levels` gives the trees' vertical and horizontal maps for each level, finest first. All
+    coefficients are multiplied by `scale`. `coarser` holds the levels below, if any; they take one
+    image for each tree.
     """
 
     def __init__(self, levels: list[Level], dtype: np.dtype[Any], scale: float = 1.0) -> None:
-        down, across = levels[0]
-        self._block = len(down[0].core)
-        scaled = [factor.then(scale * np.eye(self._block)) for factor in down]
-        self._map = Separable(scaled, across, dtype)
+        vertical, horizontal = levels[0]
+        self._block = len(vertical[0].core)
+        scaled = [factor.then(scale * np.eye(self._block)) for factor in vertical]
+        self._map = Separable(scaled, horizontal, dtype)
         self.coarser = LappedLevels(levels[1:], dtype) if levels[1:] else None
         if self.coarser:
-            shape = len(down), down[0].blocks, across[0].blocks
+            shape = len(vertical), vertical[0].blocks, horizontal[0].blocks
             self._lowpass, self._coefficients = np.empty(shape, dtype), np.empty(shape, dtype)
 
     def analyse(self, images: np.ndarray, out: np.ndarray) -> None:

@@ -1,7 +1,5 @@
 """A lapped transform worked out for one shape, boundary and type."""
 
-from __future__ import annotations
-
 import warnings
 from functools import cached_property
 from typing import Any
@@ -18,21 +16,16 @@ from benchkit.frames.lapped.levels import LappedLevels
 
 # In 2-D, rounding errors grow by the square of these condition numbers.
 _ILL_CONDITIONED, _SINGULAR = 2e3, 1e6
-_LARGEST_EIGENPROBLEM = 700
+_LARGEST_EIGENPROBLEM = 700  # Rows of a dense matrix; larger ones would slow the set-up.
 _DEEP = 3  # From this many levels on, the normal equations alone lose too many digits.
+_ZERO_POWER, _PARSEVAL = 1e-14, 1e-12  # Relative; margins above the rounding error of float64.
 
 
 class LappedPlan:
     """The maps between an image and its coefficients, of shape ``(trees, height, width)``.
 
-    Attributes
-    ----------
-    analysis : LappedLevels
-        The transform and its adjoint.
-    has_inverse : bool
-        False for a lapped bank that is not orthogonal, which needs least squares.
-    is_parseval : bool
-        Whether the adjoint is the inverse.
+    `analysis` is the transform with its adjoint, which is the inverse if `is_parseval`.
+    `has_inverse` is false for a lapped bank that is not orthogonal, which needs least squares.
     """
 
     def __init__(
@@ -50,14 +43,16 @@ class LappedPlan:
         sides = [[side // self._block**level for side in shape] for level in range(levels)]
         axes: dict[int, Axis] = {n: kind(bank, extension, n) for n in np.unique(sides).tolist()}
         self._levels = [(axes[height], axes[width]) for height, width in sides]
-        factors = [(down.analysis, across.analysis) for down, across in self._levels]
+        factors = [
+            (vertical.analysis, horizontal.analysis) for vertical, horizontal in self._levels
+        ]
         self.analysis = LappedLevels(factors, dtype, 1 / self._trees)
         self.has_inverse = per_block or all(map(is_orthogonal, bank))
         self.is_parseval = False
         if self.has_inverse:
             values = np.concatenate([_singular_values(axis) for axis in axes.values()])
             _check_condition(values, extension)
-            self.is_parseval = bool(np.abs(values - 1).max() < 1e-12)
+            self.is_parseval = bool(np.abs(values - 1).max() < _PARSEVAL)
 
     @cached_property
     def average(self) -> LappedLevels:
@@ -65,8 +60,8 @@ class LappedPlan:
         if self.is_parseval:
             return self.analysis
         factors = [
-            (down.inverse_transposed(), across.inverse_transposed())
-            for down, across in self._levels
+            (vertical.inverse_transposed(), horizontal.inverse_transposed())
+            for vertical, horizontal in self._levels
         ]
         return LappedLevels(factors, self._dtype, 1 / self._trees)
 
@@ -75,9 +70,9 @@ class LappedPlan:
         """The maps whose ``synthesise`` is the canonical dual."""
         if self.is_parseval or self._trees == 1:
             return self.average
-        undo_gram = GramInverse(*self._levels[0], self.analysis.coarser, self._dtype)
+        invert_gram = GramInverse(*self._levels[0], self.analysis.coarser, self._dtype)
         guess = self.average if len(self._levels) >= _DEEP else None
-        return CanonicalDual(self.analysis, undo_gram, guess)
+        return CanonicalDual(self.analysis, invert_gram, guess)
 
     def bounds(self) -> tuple[float, float] | None:
         """Return the exact frame bounds, if a small eigenproblem gives them."""
@@ -85,23 +80,23 @@ class LappedPlan:
             return 1.0, 1.0
         if len(self._levels) > 1 or not self.has_inverse:
             return None
-        down, across = map(_grams, self._levels[0])
+        vertical, horizontal = map(_grams, self._levels[0])
         if self._trees == 1:
-            values = np.outer(np.linalg.eigvalsh(down[0]), np.linalg.eigvalsh(across[0]))
-        elif down.shape[1] * across.shape[1] <= _LARGEST_EIGENPROBLEM:
-            values = np.linalg.eigvalsh(sum(map(np.kron, down, across)) / 2)
+            values = np.outer(np.linalg.eigvalsh(vertical[0]), np.linalg.eigvalsh(horizontal[0]))
+        elif vertical.shape[1] * horizontal.shape[1] <= _LARGEST_EIGENPROBLEM:
+            values = np.linalg.eigvalsh(sum(map(np.kron, vertical, horizontal)) / 2)
         else:
             return None
         return float(values.min()), float(values.max())
 
     def noise_gains(self) -> np.ndarray:
         """Return the root mean square norm of the atoms, by level, plane, row and column."""
-        down, across = (
+        vertical, horizontal = (
             _band_products([level[axis] for level in self._levels], self._block) for axis in (0, 1)
         )
         mix = np.array([[1, 1], [1, -1]]) / 2 if self._trees == 2 else np.ones((1, 1))
-        power = np.einsum("pt,ps,ltsi,ltsj->lpij", mix, mix, down, across)
-        return np.sqrt(np.where(power > 1e-14 * power.max(), power, 0))
+        power = np.einsum("pt,ps,ltsi,ltsj->lpij", mix, mix, vertical, horizontal)
+        return np.sqrt(np.where(power > _ZERO_POWER * power.max(), power, 0))
 
 
 def _has_interior(axis: Axis) -> bool:

@@ -14,8 +14,8 @@ from benchkit.kernels.buffers import PerThread, read_only, round_up
 from benchkit.kernels.simd import VECTOR_BYTES
 from benchkit.kernels.threads import spread
 
-_CHUNK_BYTES = 512
-_LEAST_LANE_USE = 0.8
+_CHUNK_BYTES = 512  # A tile's width: eight cache lines.
+_LEAST_LANE_USE = 0.8  # A strip grows until it fills this share of its vectors.
 
 
 @dataclass(frozen=True)
@@ -42,39 +42,35 @@ class Factor:
 class _Sizes(NamedTuple):
     """How the kernels divide their working memory, in elements.
 
-    It holds two tiles, one more for each tree, and then a shelf for each tree.
+    It holds two tiles, one more for each tree, and then a transposed strip for each tree.
     """
 
     strip_blocks: int  # Rows of blocks in a strip.
-    tall: int  # The strip's height, rounded up to pairs of vectors.
+    depth: int  # The strip's height, rounded up to pairs of vectors.
     chunk: int  # Columns in a tile.
     group: int  # Whole blocks in those columns.
     tile: int
-    shelf: int  # One tree's transposed strip.
+    transposed: int  # One tree's transposed strip.
 
 
 class Separable:
-    """The map ``X -> down @ X @ across.T`` for each tree; of two, their sum and difference.
+    """The map ``vertical @ X @ horizontal.T`` of one tree, or the sum and difference of two.
 
-    Images are C-contiguous stacks: one image that the trees share, or one for each.
-
-    Parameters
-    ----------
-    down, across : list of Factor
-        One for each tree, with cores of one shape.
-    dtype : numpy.dtype
-        Of every array.
+    Each axis has one factor for each tree, with cores of one shape. Images are C-contiguous stacks:
+    one image that the trees share, or one for each.
     """
 
-    def __init__(self, down: list[Factor], across: list[Factor], dtype: np.dtype[Any]) -> None:
-        self._down, self._across, self._dtype = down, across, dtype
-        self._shape = down[0].fold.shape[1], across[0].fold.shape[1]
-        self._sizes = sizes = _choose_sizes(across[0], dtype)
-        self._strips = -(-down[0].blocks // sizes.strip_blocks)
+    def __init__(
+        self, vertical: list[Factor], horizontal: list[Factor], dtype: np.dtype[Any]
+    ) -> None:
+        self._vertical, self._horizontal, self._dtype = vertical, horizontal, dtype
+        self._shape = vertical[0].fold.shape[1], horizontal[0].fold.shape[1]
+        self._sizes = sizes = _choose_sizes(horizontal[0], dtype)
+        self._strips = -(-vertical[0].blocks // sizes.strip_blocks)
         self._no_lowpass = np.empty((0, 0, 0), dtype)
-        elements = 2 * sizes.tile + len(down) * (sizes.tile + sizes.shelf)
+        elements = 2 * sizes.tile + len(vertical) * (sizes.tile + sizes.transposed)
         self._memory = PerThread(np.zeros(elements, dtype))
-        self._spills: dict[int, tuple[np.ndarray, ...]] = {}
+        self._overlap_adds: dict[int, tuple[np.ndarray, ...]] = {}
 
     def analyse(
         self, images: np.ndarray, out: np.ndarray, lowpass: np.ndarray | None = None
@@ -89,9 +85,9 @@ class Separable:
     ) -> None:
         """Fill `out` by the transpose, with `lowpass` for each tree's first coefficients."""
         lowpass = self._no_lowpass if lowpass is None else lowpass
-        if len(out) not in self._spills:
-            self._spills[len(out)] = self._spill(len(out))
-        plan = tuple(self._sizes), self._spills[len(out)], *self._synthesis
+        if len(out) not in self._overlap_adds:
+            self._overlap_adds[len(out)] = self._overlap_add(len(out))
+        plan = tuple(self._sizes), self._overlap_adds[len(out)], *self._synthesis
         arguments = read_only(coefficients), out, lowpass, *plan
         spread(self._run, self._shape[0], coefficients.size, kernels.synthesise, arguments)
 
@@ -102,18 +98,18 @@ class Separable:
     def _analysis(self) -> tuple[Any, ...]:
         return (
             tuple(self._sizes),
-            self._rows([factor.fold for factor in self._down], self._shape[1]),
-            self._rows([factor.fold for factor in self._across], self._sizes.tall),
-            self._cores([factor.core.T for factor in self._down]),
-            self._cores([factor.core.T for factor in self._across]),
+            self._rows([factor.fold for factor in self._vertical], self._shape[1]),
+            self._rows([factor.fold for factor in self._horizontal], self._sizes.depth),
+            self._cores([factor.core.T for factor in self._vertical]),
+            self._cores([factor.core.T for factor in self._horizontal]),
         )
 
     @cached_property
     def _synthesis(self) -> tuple[Any, ...]:
         return (
-            self._rows([factor.fold.T for factor in self._across], self._sizes.tall),
-            self._cores([factor.core for factor in self._down]),
-            self._cores([factor.core for factor in self._across]),
+            self._rows([factor.fold.T for factor in self._horizontal], self._sizes.depth),
+            self._cores([factor.core for factor in self._vertical]),
+            self._cores([factor.core for factor in self._horizontal]),
         )
 
     def _rows(self, matrices: list[Any], pitch: int) -> tuple[np.ndarray, ...]:
@@ -127,12 +123,12 @@ class Separable:
         stack = np.array(cores, self._dtype)
         return np.append(stack, np.zeros(3, self._dtype))[: stack.size].reshape(stack.shape)
 
-    def _spill(self, planes: int) -> tuple[np.ndarray, ...]:
-        """List, strip by strip, its share in each output row that it reaches."""
+    def _overlap_add(self, planes: int) -> tuple[np.ndarray, ...]:
+        """List, for each strip, what it adds to each output row that it overlaps."""
         (height, width), sizes = self._shape, self._sizes
-        entries = sparse.coo_array(sparse.vstack([factor.fold for factor in self._down]))
-        tree, folded = np.divmod(entries.row.astype(np.intp), self._down[0].fold.shape[0])
-        strip, line = np.divmod(folded, sizes.strip_blocks * self._down[0].core.shape[1])
+        entries = sparse.coo_array(sparse.vstack([factor.fold for factor in self._vertical]))
+        tree, folded = np.divmod(entries.row.astype(np.intp), self._vertical[0].fold.shape[0])
+        strip, line = np.divmod(folded, sizes.strip_blocks * self._vertical[0].core.shape[1])
         lines = planes * height
         targets = tree % planes * height + entries.col
         keys = strip * lines + targets
@@ -152,24 +148,24 @@ class Separable:
         )
 
 
-def from_sparse(down: list[Any], across: list[Any], dtype: np.dtype[Any]) -> Separable:
+def from_sparse(vertical: list[Any], horizontal: list[Any], dtype: np.dtype[Any]) -> Separable:
     """Return the map of plain sparse matrices, one for each tree and axis."""
 
     def factors(matrices: list[Any]) -> list[Factor]:
         return [Factor(sparse.csr_array(matrix), np.eye(1)) for matrix in matrices]
 
-    return Separable(factors(down), factors(across), dtype)
+    return Separable(factors(vertical), factors(horizontal), dtype)
 
 
-def _choose_sizes(across: Factor, dtype: np.dtype[Any]) -> _Sizes:
-    block, folded = across.core.shape
+def _choose_sizes(horizontal: Factor, dtype: np.dtype[Any]) -> _Sizes:
+    block, folded = horizontal.core.shape
     pair = 2 * VECTOR_BYTES // dtype.itemsize
     blocks = max(pair // block, 1)
     while blocks * block < _LEAST_LANE_USE * round_up(blocks * block, pair):
         blocks += 1
-    tall = round_up(blocks * block, pair)
-    chunk = max(_CHUNK_BYTES // dtype.itemsize, tall)
+    depth = round_up(blocks * block, pair)
+    chunk = max(_CHUNK_BYTES // dtype.itemsize, depth)
     group = chunk // block
     # Lines are counted generously: transposes round up, and products run three lines over.
-    tile = max((max(tall, blocks * folded) + 4) * chunk, (max(chunk, group * folded) + 4) * tall)
-    return _Sizes(blocks, tall, chunk, group, tile, (max(across.fold.shape) + pair) * tall)
+    tile = max((max(depth, blocks * folded) + 4) * chunk, (max(chunk, group * folded) + 4) * depth)
+    return _Sizes(blocks, depth, chunk, group, tile, (max(horizontal.fold.shape) + pair) * depth)

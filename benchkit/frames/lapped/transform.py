@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from benchkit.contracts import Extension, Transform
+from benchkit.contracts import EXTENSION, PERIODIC, Extension, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.kernels.buffers import kernel_arrays
@@ -45,12 +45,19 @@ class LappedTransform(Transform):
         A dual tree's inverse: the canonical dual (least squares), or the mean of the two trees'
         own inverses.
     default_boundary : str
-        The extension to use when none is asked for.
+        The name or kind of the extension to use when none is asked for.
 
     Attributes
     ----------
     filters : ndarray of shape (trees, block, length)
         The banks.
+
+    Examples
+    --------
+    >>> n, k = np.arange(8) + 0.5, np.arange(4)[:, None] + 0.5
+    >>> mdct = np.sin(np.pi * n / 8) * np.cos(np.pi / 4 * (n + 2) * k) / 2**0.5
+    >>> benchkit.frame(benchkit.LappedTransform(mdct), (16, 16)).bounds
+    (1.0, 1.0)
     """
 
     def __init__(
@@ -60,7 +67,7 @@ class LappedTransform(Transform):
         *,
         per_block: bool = False,
         synthesis: Literal["dual", "average"] = "dual",
-        default_boundary: str = "periodic",
+        default_boundary: str = PERIODIC,
     ) -> None:
         self.filters = _checked_filters(filters)
         _, block, length = self.filters.shape
@@ -71,7 +78,7 @@ class LappedTransform(Transform):
         if per_block and length > 3 * block:
             raise InputError(f"blocks of {block} on their own take at most {3 * block} taps")
         self.levels, self.per_block, self.synthesis = int(levels), per_block, synthesis
-        self.boundaries = (default_boundary, "extension")
+        self.boundaries = (default_boundary, EXTENSION)
         self.block_size = block
         self.multiple = self._period = block**self.levels
         # The last level needs two samples, and enough blocks to take a margin from.
@@ -79,7 +86,7 @@ class LappedTransform(Transform):
         self.min_side = 1 + max((blocks - 1) * self._period, self._period // block * (levels > 1))
 
     def setup(self) -> None:
-        """Learn the extension, and refuse it if it makes a tree singular."""
+        """Find the extension's matrix, and refuse it if it makes a tree singular."""
         from benchkit.frames.lapped.plan import LappedPlan
 
         if not isinstance(self.boundary, Extension):

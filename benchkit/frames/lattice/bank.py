@@ -1,7 +1,5 @@
 """One level of a lattice filter bank, as a list of steps on ``c[channel, ..., y, x]``."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,6 +12,7 @@ Pair = tuple[int, int]
 ROWS, COLUMNS = 0, 1
 # A matrix this near to orthogonal, such as one printed to 7 digits, is made exactly so.
 _ROUNDING = 1e-6
+_EXACT = 1e-14  # A matrix this near is orthogonal to the precision of float64 already.
 
 
 class Rotation(NamedTuple):
@@ -59,10 +58,7 @@ def lattice_steps(channels: Pair, order: Pair) -> list[Rotation | Shift]:
 class LatticeBank:
     """A checked lattice: its sizes, its steps and their matrices.
 
-    Attributes
-    ----------
-    steps : list of (Rotation or Shift, ndarray)
-        Each step with its matrix, which is empty for a shift.
+    `steps` pairs each step with its matrix, which is empty for a shift.
     """
 
     def __init__(self, decimation: Any, channels: Any, order: Any, matrices: Any) -> None:
@@ -118,27 +114,27 @@ class LatticeBank:
         return self.traced_atoms()[0]
 
     def traced_atoms(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the atoms, and the part of the state that met each matrix on the way."""
+        """Return the atoms, and the part of the state that each matrix was applied to."""
         rows, columns = self.order
         state = np.zeros((self.size, self.size, rows + 1, columns + 1))
         state[:, :, rows - rows // 2, columns - columns // 2] = np.eye(self.size)
-        flat, met = state.reshape(self.size, -1), []
+        flat, operands = state.reshape(self.size, -1), []
         for step, matrix in reversed(self.steps):
             if isinstance(step, Shift):
                 self._shift(state, step, -1)
             else:
-                met.append(flat[step.channels].copy())
-                flat[step.channels] = matrix.T @ met[-1]
+                operands.append(flat[step.channels].copy())
+                flat[step.channels] = matrix.T @ operands[-1]
         blocks = (self.block_dct().T @ flat).reshape(*self.decimation, *state.shape[1:])
         atoms = blocks.transpose(2, 3, 0, 4, 1)
-        return atoms.reshape(self.size, (rows + 1) * self.decimation[0], -1), met[::-1]
+        return atoms.reshape(self.size, (rows + 1) * self.decimation[0], -1), operands[::-1]
 
-    def matrix_gradients(self, atom_gradient: np.ndarray, met: list[np.ndarray]) -> list[Any]:
+    def matrix_gradients(self, atom_gradient: np.ndarray, operands: list[np.ndarray]) -> list[Any]:
         """Carry a gradient with respect to the atoms back to each matrix, by analysing it."""
         grid = (self.order[0] + 1, self.order[1] + 1)
         blocks = atom_gradient.reshape(self.size, grid[0], self.decimation[0], grid[1], -1)
         flat = self.block_dct() @ blocks.transpose(2, 4, 0, 1, 3).reshape(self.pixels, -1)
-        state, inputs, gradients = flat.reshape(self.size, self.size, *grid), iter(met), []
+        state, inputs, gradients = flat.reshape(self.size, self.size, *grid), iter(operands), []
         for step, matrix in self.steps:
             if isinstance(step, Shift):
                 self._shift(state, step, +1)
@@ -185,7 +181,7 @@ def _orthogonal(value: Any, size: int, number: int) -> np.ndarray:
     error = np.abs(excess).max()
     if error > _ROUNDING:
         raise InputError(f"matrix {number} is not orthogonal: X'X is {error:.2g} from the identity")
-    if error > 1e-14:
+    if error > _EXACT:
         left, _, right = np.linalg.svd(matrix)
         return left @ right
     return matrix.astype(float)

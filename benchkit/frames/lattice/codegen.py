@@ -26,7 +26,7 @@ from benchkit.kernels.simd import Vector
 
 # Long enough for the processor to prefetch a large image; odd, to spread lines over cache sets.
 LINE_VECTORS = 131
-BLOCK, HALF_ACROSS, HALF_DOWN, STAGE_ACROSS, STAGE_DOWN = range(5)
+BLOCK, HALF_X, HALF_Y, STAGE_X, STAGE_Y = range(5)
 _LARGEST_UNROLLED = 64  # Entries of a matrix.
 
 
@@ -99,7 +99,7 @@ class _Pass:
             [self._read(builder.gep(results, [cgutils.intp_t(row)])) for row in range(rows)]
         )
 
-    def delay_across(self, channel: _Lanes) -> _Lanes:
+    def delay_x(self, channel: _Lanes) -> _Lanes:
         """Return each block's left neighbour."""
         carry = cgutils.alloca_once(self.builder, self.vector, zfill=False)
         before = self.builder.load(carry)
@@ -107,7 +107,7 @@ class _Pass:
         lanes = self.vector.count
         return self._shuffle(before, channel.value, range(lanes - 1, 2 * lanes - 1))
 
-    def delay_down(self, memory: Any) -> Callable[[_Lanes], _Lanes]:
+    def delay_y(self, memory: Any) -> Callable[[_Lanes], _Lanes]:
         """Make a function that returns the block above, using a new line of `memory` each time."""
         lines = itertools.count()
 
@@ -119,12 +119,14 @@ class _Pass:
 
         return delay
 
-    def terminate(self, seams: Any, channels: np.ndarray, rotated: np.ndarray) -> np.ndarray:
-        """Return `rotated`, but minus `channels` at the blocks that `seams` marks."""
-        marks = self._read(self._address(seams, 0)).value
-        at_seam = self.builder.fcmp_ordered("!=", marks, self.vector(None))
+    def negate_at_border(
+        self, borders: Any, channels: np.ndarray, rotated: np.ndarray
+    ) -> np.ndarray:
+        """Return `rotated`, but minus `channels` at the blocks that `borders` marks."""
+        marks = self._read(self._address(borders, 0)).value
+        at_border = self.builder.fcmp_ordered("!=", marks, self.vector(None))
         chosen = (
-            self.builder.select(at_seam, self.builder.fneg(channel.value), other.value)
+            self.builder.select(at_border, self.builder.fneg(channel.value), other.value)
             for channel, other in zip(channels, rotated, strict=True)
         )
         return np.array([_Lanes(self.builder, value) for value in chosen])
@@ -147,7 +149,7 @@ def _half_stage(row: _Pass, delay: Any, channels: tuple[int, int], backward: boo
     row.store(c if backward else row.multiply(0, len(c), c))
 
 
-def _stage(row: _Pass, delay: Any, seams: Any, channels: tuple[int, int], backward: bool) -> None:
+def _stage(row: _Pass, delay: Any, borders: Any, channels: tuple[int, int], backward: bool) -> None:
     pairs, size = min(channels), max(channels)
     outer = slice(size) if channels[0] > channels[1] else slice(-size, None)
     c = row.load(sum(channels))
@@ -155,7 +157,7 @@ def _stage(row: _Pass, delay: Any, seams: Any, channels: tuple[int, int], backwa
         c[outer] = row.multiply(0, size, c[outer])
     _shift(c, pairs, delay, backward)
     rotated = row.multiply(size**2, pairs, c[-pairs:])
-    c[-pairs:] = rotated if seams is None else row.terminate(seams, c[-pairs:], rotated)
+    c[-pairs:] = rotated if borders is None else row.negate_at_border(borders, c[-pairs:], rotated)
     _shift(c, pairs, delay, backward)
     c[pairs:-pairs] = [delay(channel) for channel in c[pairs:-pairs]]
     if not backward:
@@ -166,18 +168,18 @@ def _stage(row: _Pass, delay: Any, seams: Any, channels: tuple[int, int], backwa
 def _emit_pass(row: _Pass, kind: int, places: Any, shape: tuple[Any, ...]) -> None:
     symmetric, antisymmetric, pixels, _, backward = shape
     channels, builder = (symmetric, antisymmetric), row.builder
-    length, memory, seams = places
-    is_down = kind in (HALF_DOWN, STAGE_DOWN)
-    delay = row.delay_down(builder.gep(row.work, [memory])) if is_down else row.delay_across
+    length, memory, borders = places
+    is_vertical = kind in (HALF_Y, STAGE_Y)
+    delay = row.delay_y(builder.gep(row.work, [memory])) if is_vertical else row.delay_x
     first, stride = cgutils.intp_t(0), cgutils.intp_t(row.vector.count)
     with cgutils.for_range_slice(builder, first, length, stride) as (row.position, _):
         if kind == BLOCK:
             takes, gives = (sum(channels), pixels) if backward else (pixels, sum(channels))
             row.store(row.multiply(0, gives, row.load(takes)))
-        elif kind in (HALF_ACROSS, HALF_DOWN):
+        elif kind in (HALF_X, HALF_Y):
             _half_stage(row, delay, channels, backward)
         else:
-            marks = None if is_down else builder.gep(row.work, [seams])
+            marks = None if is_vertical else builder.gep(row.work, [borders])
             _stage(row, delay, marks, channels, backward)
 
 
@@ -196,13 +198,13 @@ def run_pass(
     """Apply one pass to the row in `work`. The first five arguments are constants.
 
     `step` holds the kind of pass, where its matrices start, the row's length, and where in `work`
-    its memory of the row above and its marks of seams start.
+    its memory of the row above and its border marks start.
     """
     constants = (symmetric, antisymmetric, pixels, is_odd, backward)
     if not all(isinstance(constant, types.Literal) for constant in constants):
         return None
     shape = tuple(constant.literal_value for constant in constants)
-    kinds = [BLOCK, STAGE_ACROSS, STAGE_DOWN] + [HALF_ACROSS, HALF_DOWN] * is_odd.literal_value
+    kinds = [BLOCK, STAGE_X, STAGE_Y] + [HALF_X, HALF_Y] * is_odd.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lines, entries = (

@@ -18,7 +18,7 @@ from benchkit.kernels.simd import lanes, load, shuffler, store
 
 # The columns of a job, and of a step.
 ROWS, COLUMNS, SOURCE_PITCH, SOURCE_STEP, TARGET_PITCH, TARGET_STEP, ORIGINS = range(7)
-KIND, MATRICES, SEAM_MATRICES, MEMORY, LAG = range(5)
+KIND, MATRICES, BORDER_MATRICES, MEMORY, LAG = range(5)
 
 _evens = shuffler(lambda lane, count: 2 * lane)
 _odds = shuffler(lambda lane, count: 2 * lane + 1)
@@ -95,14 +95,14 @@ def _deliver(
 
 
 @functools.cache
-def sweep_kernel(
+def lattice_kernel(
     symmetric: int, antisymmetric: int, pixels: int, is_odd: bool, backward: bool
 ) -> Any:
     """Return the kernel for these channel counts and pixels in a block, in one direction."""
     size = symmetric + antisymmetric
     gives = pixels if backward else size
 
-    def sweep(
+    def stream(
         start: int,
         stop: int,
         given: Any,
@@ -123,12 +123,8 @@ def sweep_kernel(
         widest = (line - order_x) // (2 * lanes(work)) * 2 * lanes(work)
         for number in range(len(jobs)):
             job = _borrow(jobs)[number]
-            rows, columns, sources, targets = (
-                job[ROWS],
-                job[COLUMNS],
-                job[ORIGINS:-gives],
-                job[-gives:],
-            )
+            rows, columns = job[ROWS], job[COLUMNS]
+            sources, targets = job[ORIGINS:-gives], job[-gives:]
             for left in range(0, columns, widest):
                 length = min(widest, columns - left) + order_x
                 leftmost = (left + lag_x - order_x) % columns
@@ -147,10 +143,10 @@ def sweep_kernel(
 
                     for index in range(len(steps)):
                         lag = steps[index, LAG]
-                        at_seam = terminates and y <= lag and y == lag % rows
-                        entries = steps[index, SEAM_MATRICES if at_seam else MATRICES]
-                        seams = marks + order_x - lag
-                        task = (steps[index, KIND], entries, length, steps[index, MEMORY], seams)
+                        at_border = terminates and y <= lag and y == lag % rows
+                        entries = steps[index, BORDER_MATRICES if at_border else MATRICES]
+                        borders = marks + order_x - lag
+                        task = (steps[index, KIND], entries, length, steps[index, MEMORY], borders)
                         run_pass(
                             symmetric, antisymmetric, pixels, is_odd, backward, work, matrices, task
                         )
@@ -163,5 +159,5 @@ def sweep_kernel(
     # The name keeps each variant's cache apart, and drops it when the passes are edited.
     digest = hashlib.sha256(Path(codegen.__file__).read_bytes()).hexdigest()[:8]
     variant = f"{symmetric}_{antisymmetric}_{pixels}_{is_odd:d}{backward:d}"
-    sweep.__qualname__ = f"sweep_{variant}_{digest}"
-    return kernel(sweep)
+    stream.__qualname__ = f"stream_{variant}_{digest}"
+    return kernel(stream)

@@ -1,7 +1,5 @@
 """The tables that tell the lattice kernel what to do, for one tree and one direction."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -11,7 +9,7 @@ import numpy as np
 from benchkit.errors import Unsupported
 from benchkit.frames.lattice import codegen
 from benchkit.frames.lattice.bank import COLUMNS, ROWS, LatticeBank, Pair, Rotation
-from benchkit.frames.lattice.kernels import sweep_kernel
+from benchkit.frames.lattice.kernels import lattice_kernel
 from benchkit.kernels.buffers import PerThread, read_only
 from benchkit.kernels.simd import VECTOR_BYTES
 from benchkit.kernels.threads import spread, threads_for
@@ -22,14 +20,8 @@ _HIGHEST_ORDER = 100  # A strip's overlap with its neighbours has to fit in a li
 class LatticeLevel(NamedTuple):
     """Where one level reads and writes. A place ``~n`` is n in the array of inner lowpasses.
 
-    Attributes
-    ----------
-    shape : (int, int)
-        Of each of its bands.
-    dilation : int
-        The distance between the samples that it takes for neighbours.
-    image, lowpass, details : int
-        Where its input, its channel 0 and its other channels start.
+    Its bands have `shape`, and it takes samples that are `dilation` apart for neighbours. `image`,
+    `lowpass` and `details` are where its input, its channel 0 and its other channels start.
     """
 
     shape: Pair
@@ -87,11 +79,11 @@ def _passes(bank: LatticeBank) -> list[tuple[int, int, list[np.ndarray]]]:
         if isinstance(step, Rotation):
             matrices[0][step.channels] = matrix @ matrices[0][step.channels]
         elif not step.advances:
-            kind = codegen.HALF_ACROSS if step.axis == COLUMNS else codegen.HALF_DOWN
+            kind = codegen.HALF_X if step.axis == COLUMNS else codegen.HALF_Y
             found.append((kind, step.axis, [np.eye(bank.size)]))
         else:  # An advance and the outer matrix make the half stage whole.
             pairs = min(bank.channels)
-            kind = codegen.STAGE_ACROSS if axis == COLUMNS else codegen.STAGE_DOWN
+            kind = codegen.STAGE_X if axis == COLUMNS else codegen.STAGE_Y
             found[-1] = (kind, axis, [next(steps)[1], matrices[0][-pairs:, -pairs:]])
     return found
 
@@ -107,17 +99,17 @@ def _program(
     steps: list[tuple[int, ...]] = []
     entries: list[float] = []
     lags = [0, 0]
-    memory = (bank.size + 2) * line  # After the row and the marks of its seams.
+    memory = (bank.size + 2) * line  # After the row and the marks of its border blocks.
     for kind, axis, matrices in _passes(bank)[:: -1 if backward else 1]:
         ordinary = terminated = len(entries)
         entries += itertools.chain(*((m.T if backward else m).flat for m in matrices))
-        if kind == codegen.STAGE_DOWN:
+        if kind == codegen.STAGE_Y:
             terminated = len(entries)
             entries += [*entries[ordinary : -matrices[1].size], *-np.eye(len(matrices[1])).ravel()]
         steps.append((kind, ordinary, terminated, memory, lags[axis]))
-        is_whole = kind in (codegen.STAGE_ACROSS, codegen.STAGE_DOWN)
+        is_whole = kind in (codegen.STAGE_X, codegen.STAGE_Y)
         lags[axis] += is_whole or (backward and kind != codegen.BLOCK)
-        memory += bank.size * line * (kind in (codegen.HALF_DOWN, codegen.STAGE_DOWN))
+        memory += bank.size * line * (kind in (codegen.HALF_Y, codegen.STAGE_Y))
     return np.array(steps, np.intp), np.array(entries), lags, memory
 
 
@@ -135,7 +127,7 @@ class LatticePlan:
     ) -> None:
         if max(bank.order) > _HIGHEST_ORDER:
             raise Unsupported(f"a lattice's order is at most {_HIGHEST_ORDER}")
-        self._kernel = sweep_kernel(*bank.channels, bank.pixels, bank.is_odd, backward)
+        self._kernel = lattice_kernel(*bank.channels, bank.pixels, bank.is_odd, backward)
         self._spare = spare
         line = codegen.LINE_VECTORS * VECTOR_BYTES // spare.itemsize
         steps, matrices, lags, work_size = _program(bank, line, backward)

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from benchkit.contracts import Transform
+from benchkit.contracts import PERIODIC, TERMINATION, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.lattice.bank import LatticeBank, Pair, Rotation, lattice_steps
 from benchkit.kernels.buffers import aligned_empty, kernel_arrays
 
 _ODD_ORDER = "a lattice of odd order has a half stage, which cannot be terminated"
+_SAMPLED_ATOMS = 8  # Of a band that lies wholly at the border; each costs one synthesis.
 
 
 class LatticeTransform(Transform):
@@ -26,7 +27,7 @@ class LatticeTransform(Transform):
     ``(u, v) <- (u + v, u - v) / sqrt(2)``, a stage is:
 
     1. B, delay v by a block, B;
-    2. ``v <- V v``, where the boundary ``terminate`` puts -I for V at the first block;
+    2. ``v <- V v``, where a `Termination` puts -I for V at the first block;
     3. B, advance u by a block, B;
     4. the outer matrix, on the symmetric channels if ``ps > pa`` and else on the others.
 
@@ -51,6 +52,12 @@ class LatticeTransform(Transform):
         Depth of the tree.
     dilation : int
         For a bank without decimation: each level spreads its taps by this factor.
+
+    Examples
+    --------
+    >>> lattice = benchkit.LatticeTransform(2, channels=(2, 2), order=2, matrices=[np.eye(2)] * 6)
+    >>> lattice.atoms().shape, lattice.boundaries
+    ((4, 6, 6), ('termination', 'periodic'))
     """
 
     bounds = (1.0, 1.0)
@@ -77,9 +84,9 @@ class LatticeTransform(Transform):
         self.multiple = (rows * bank.decimation[0], columns * bank.decimation[1])
         self.min_side = (rows + (self.multiple[0] > 1), columns + (self.multiple[1] > 1))
         if bank.is_odd:
-            self.boundaries, self.boundary_reason = ("periodic",), _ODD_ORDER
+            self.boundaries, self.boundary_reason = (PERIODIC,), _ODD_ORDER
         elif any(bank.order):
-            self.boundaries = ("terminate", "periodic")
+            self.boundaries = (TERMINATION, PERIODIC)
 
     @staticmethod
     def matrix_channels(channels: Pair, order: Pair) -> list[range]:
@@ -99,10 +106,7 @@ class LatticeTransform(Transform):
     ) -> tuple[float, list[np.ndarray]]:
         """Return a cost of the `atoms` and its gradient with respect to each matrix.
 
-        Parameters
-        ----------
-        cost : callable
-            From the atoms to a value and its gradient with respect to them.
+        `cost` maps the atoms to a value and its gradient with respect to them.
         """
         atoms, trace = self._bank.traced_atoms()
         value, gradient = cost(atoms)
@@ -112,7 +116,7 @@ class LatticeTransform(Transform):
         """Lay out the levels for this shape, and plan both directions."""
         from benchkit.frames.lattice.plan import LatticePlan
 
-        self._terminates = self.boundary is not None and self.boundary.kind == "termination"
+        self._terminates = self.boundary is not None and self.boundary.kind == TERMINATION
         if self._terminates and self._bank.is_odd:
             raise Unsupported(_ODD_ORDER)
         (rows, columns), (high, wide) = self.shape, self.decimation
@@ -157,7 +161,7 @@ class LatticeTransform(Transform):
         return slice(self._sizes[0])
 
     def noise_gains(self) -> np.ndarray:
-        """Return the norm of each band's atoms; under ``terminate``, of its inner ones if any."""
+        """Return the norm of each band's atoms; if terminated, of its interior ones if any."""
         atoms = self.atoms()
         correlation, gains = np.ones((1, 1)), []
         for level, shape in enumerate(self._shapes):
@@ -177,7 +181,7 @@ class LatticeTransform(Transform):
         unit = np.zeros(self._count, self.dtype)
         values = self.subbands(unit)[band].reshape(-1)
         norms = []
-        for place in np.unique(np.linspace(0, values.size - 1, 8).round().astype(int)):
+        for place in np.unique(np.linspace(0, values.size - 1, _SAMPLED_ATOMS).round().astype(int)):
             values[place] = 1
             norms.append(np.linalg.norm(self.adjoint(unit)))
             values[place] = 0

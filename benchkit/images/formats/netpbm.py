@@ -1,7 +1,5 @@
 """PBM, PGM and PPM. Pillow rounds unusual maxvals and 16-bit colour to 8 bits."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

@@ -1,7 +1,5 @@
 """NumPy arrays, in a .npy file or in memory."""
 
-from __future__ import annotations
-
 import math
 import os
 from typing import BinaryIO

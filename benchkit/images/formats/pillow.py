@@ -15,7 +15,7 @@ from benchkit.images.request import Request
 if TYPE_CHECKING:
     from PIL.ImageFile import ImageFile
 
-_ORIENTATION_TAG = 274
+_ORIENTATION_TAG = 274  # From the EXIF standard.
 
 
 def read_jpeg(file: BinaryIO, request: Request) -> Picture:

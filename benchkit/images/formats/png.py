@@ -1,7 +1,5 @@
 """PNG by libpng, since Pillow reads 16-bit colour as 8-bit."""
 
-from __future__ import annotations
-
 import os
 import struct
 from typing import BinaryIO
@@ -10,7 +8,7 @@ from benchkit.images.formats import pillow
 from benchkit.images.picture import Picture
 from benchkit.images.request import Request
 
-_SIGNATURE_BYTES, _CHECKSUM_BYTES = 8, 4
+_SIGNATURE_BYTES, _CHECKSUM_BYTES = 8, 4  # From the PNG specification.
 
 
 def read(file: BinaryIO, request: Request) -> Picture:

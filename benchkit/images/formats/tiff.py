@@ -1,7 +1,5 @@
 """TIFF by tifffile, which gives the stored samples and leaves their meaning to us."""
 
-from __future__ import annotations
-
 import struct
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -19,8 +17,8 @@ _COLOUR_CHANNELS = {
     "YCBCR": 3,
     "SEPARATED": 4,
 }
-_PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2
-_JPEG_COMPRESSIONS = (6, 7)
+_PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2  # Values of the tag ExtraSamples.
+_JPEG_COMPRESSIONS = (6, 7)  # Values of the tag Compression: old-style and new JPEG.
 # Depths, strip sizes, the palette, tile sizes, extra samples, sample formats and JPEG tables.
 _VITAL_TAGS = {258, 279, 320, 325, 338, 339, 347}
 # ITU-R BT.601, from luma and the blue and red differences.

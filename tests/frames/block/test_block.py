@@ -42,7 +42,7 @@ def by_definition(image, trees, mixing):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize(
-    ("planes", "trees", "rows", "block", "kind", "across"),
+    ("planes", "trees", "rows", "block", "kind", "block_columns"),
     [
         *((1, 1, side, side, float, 3) for side in (1, 2, 3, 5, 8, 12, 17, 33, 70)),
         (1, 1, 8, 8, float, 1),
@@ -55,12 +55,12 @@ def by_definition(image, trees, mixing):
         (2, 2, 7, 5, complex, 4),
     ],
 )
-def test_any_bank_meets_its_definition(planes, trees, rows, block, kind, across, dtype):
+def test_any_bank_meets_its_definition(planes, trees, rows, block, kind, block_columns, dtype):
     matrices = invertible(trees, rows, block, kind=kind)
     mixing = invertible(rows, rows, planes, trees).transpose(2, 3, 0, 1)
-    if trees == 1 and across != 1:
+    if trees == 1 and block_columns != 1:
         mixing = np.ones_like(mixing)
-    image = draw(2 * block, across * block)
+    image = draw(2 * block, block_columns * block)
     frame = benchkit.frame(BlockTransform(matrices, mixing=mixing), image.shape, dtype=dtype)
     expected = by_definition(image, matrices, mixing)
     tolerance = 200 * np.finfo(dtype).eps
