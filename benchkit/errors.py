@@ -1,6 +1,7 @@
 """Errors and notices that a user reads."""
 
 import difflib
+import re
 import signal
 import sysconfig
 import traceback
@@ -9,19 +10,42 @@ from pathlib import Path
 
 FRAMEWORK = Path(__file__).resolve().parent
 _INSTALLED = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-_LONGEST_MESSAGE = 300
+_LONGEST_MESSAGE = 300  # Characters: about three lines of a terminal.
 
 
 class InputError(ValueError):
-    """Bad usage or input. The message is one line that names the cause (exit status 2)."""
+    """Bad usage or input. The message is one line that names the cause (exit status 2).
+
+    Examples
+    --------
+    >>> benchkit.frame("dtc", (64, 64))
+    Traceback (most recent call last):
+    benchkit.errors.InputError: unknown transform 'dtc'; did you mean 'dct'?
+    """
 
 
 class Unsupported(InputError):
-    """A combination that cannot work. In a run, the cell is skipped with this reason."""
+    """A combination that cannot work. In a run, the cell is skipped with this reason.
+
+    Examples
+    --------
+    >>> benchkit.frame("nsolt", (64, 64), "symmetric")
+    Traceback (most recent call last):
+    benchkit.errors.Unsupported: the transform does not take the boundary 'symmetric'...
+    """
 
 
 class Notice(UserWarning):
-    """Something that a user should know, though the work goes on."""
+    """Something that a user should know, though the work goes on.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=benchkit.Notice):
+    ...     benchkit.degrade(np.eye(8), "noise:sigma=0.1")
+    Traceback (most recent call last):
+    benchkit.errors.Notice: ...grey levels...
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -55,7 +79,7 @@ def ending(status: int) -> str:
 
 def place_in(frames: list[traceback.FrameSummary]) -> str:
     """Return the plugin's last line in a stack, in brackets after a space, if it has one."""
-    theirs = [frame for frame in frames if not _is_plumbing(frame.filename)]
+    theirs = [frame for frame in frames if not _is_framework_or_stdlib(frame.filename)]
     own = [frame for frame in theirs if not frame.filename.startswith(_INSTALLED)]
     if not theirs:
         return ""
@@ -63,6 +87,12 @@ def place_in(frames: list[traceback.FrameSummary]) -> str:
     return f" ({Path(place.filename).name}:{place.lineno}, in {place.name})"
 
 
-def _is_plumbing(file: str) -> bool:
+def place_of_crash(dump: Path) -> str:
+    """Return the same for the stack that ``faulthandler`` wrote, innermost call first."""
+    calls = re.findall(r'File "(.+)", line (\d+) in (.+)', dump.read_text("utf-8", "replace"))
+    return place_in([traceback.FrameSummary(f, int(line), name) for f, line, name in calls[::-1]])
+
+
+def _is_framework_or_stdlib(file: str) -> bool:
     is_standard = file.startswith(sysconfig.get_path("stdlib")) and not file.startswith(_INSTALLED)
     return is_standard or file.startswith("<frozen") or Path(file).is_relative_to(FRAMEWORK)

@@ -1,4 +1,4 @@
-"""What can be plugged in. Every hook returns ``{name: factory}``."""
+"""What can be plugged in. Every hook but the last returns ``{name: factory}``."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -60,3 +60,8 @@ def benchkit_suites() -> Factories | None:
 @hookspec
 def benchkit_designs() -> Factories | None:
     """Return functions that design a filter bank and return a `benchkit.Design`."""
+
+
+@hookspec
+def benchkit_defaults() -> Mapping[str, str] | None:
+    """Return ``{role: spec}``: what the commands use where the user names nothing."""

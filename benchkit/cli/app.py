@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+import benchkit
 from benchkit.cli import commands
 from benchkit.cli.terminal import warn
 from benchkit.errors import InputError, Notice, one_line
@@ -18,9 +19,7 @@ from benchkit.errors import InputError, Notice, one_line
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"benchkit {version('transform-benchkit')}")
+        print(f"benchkit {benchkit.__version__}")
         raise typer.Exit
 
 

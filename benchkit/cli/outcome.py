@@ -17,7 +17,7 @@ from benchkit.cli.terminal import say, warn
 if TYPE_CHECKING:
     from benchkit.runner.execute import Finished
 
-_MOST_REASONS = 10
+_MOST_REASONS = 10  # So that the leaderboard above them stays on the screen.
 
 
 @contextlib.contextmanager

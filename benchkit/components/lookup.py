@@ -10,7 +10,7 @@ from benchkit.components.specs import Component, split_spec
 from benchkit.errors import InputError, suggest
 from benchkit.hookspecs import HOOKS
 
-_LARGEST_GRID = 1000
+_LARGEST_GRID = 1000  # More components than anyone would read about, so likely a mistake.
 
 
 def components_named(spec: str, registry: Registry, kinds: tuple[str, ...]) -> list[Component]:

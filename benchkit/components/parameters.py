@@ -32,6 +32,12 @@ class Range:
         For instance 2, for an even number.
     tune : (float, float) or None
         The interval that ``name=tune`` searches.
+
+    Examples
+    --------
+    >>> even = benchkit.Range(4, 64, multiple_of=2)
+    >>> 8 in even, 7 in even
+    (True, False)
     """
 
     low: float | None = None
@@ -183,6 +189,14 @@ def requires(module: str, install: str | None = None) -> Callable[[Factory], Fac
         The name that is imported.
     install : str, optional
         What to give ``pip install``, if not `module`.
+
+    Examples
+    --------
+    >>> @benchkit.requires("shearlets_2d")
+    ... def shearlet(): ...
+    >>> benchkit.run(transforms=shearlet)
+    Traceback (most recent call last):
+    benchkit.errors.InputError: transform 'shearlet' needs the shearlets_2d package: pip install ...
     """
 
     def mark(factory: Factory) -> Factory:

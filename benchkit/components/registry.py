@@ -54,6 +54,7 @@ class Registry:
         self.plugin_files = list(dict.fromkeys(map(existing_file, plugin_files)))
         self.broken: dict[str, str] = {}
         self._offers: dict[str, dict[str, list[Registration]]] = {k: {} for k in hookspecs.HOOKS}
+        self._defaults: dict[str, str] = {}
         self._manager = pluggy.PluginManager("benchkit")
         self._manager.add_hookspecs(hookspecs)
         for point in _installed_plugins():
@@ -84,7 +85,10 @@ class Registry:
         kinds = {hook: kind for kind, hook in hookspecs.HOOKS.items()}
         others = self._manager.get_plugins() - {plugin}
         offered = []
+        defaults = self._manager.subset_hook_caller("benchkit_defaults", others)()
         for hook in [caller.name for caller in self._manager.get_hookcallers(plugin) or ()]:
+            if hook == "benchkit_defaults":
+                continue
             if hook not in kinds:
                 raise InputError(f"unknown hook '{hook}'; {suggest(hook, kinds)}")
             for factories in self._manager.subset_hook_caller(hook, others)():
@@ -94,9 +98,18 @@ class Registry:
         for _, key, _ in offered:
             if not isinstance(key, str) or not key or ":" in key or key != key.strip():
                 raise InputError(f"{key!r} cannot be a name: use text without a colon")
-        if not offered:
+        if not offered and not defaults:
             raise InputError("it offers nothing; is its hook marked with @benchkit.hookimpl?")
+        for role, spec in (pair for own in defaults for pair in own.items()):
+            if self._defaults.setdefault(role, spec) != spec:
+                raise InputError(f"the default {role} is already {self._defaults[role]}")
         return offered
+
+    def default(self, role: str) -> str:
+        """Return the spec that a plugin offers as the default for a role, such as ``suite``."""
+        if role not in self._defaults:
+            raise InputError(f"no plugin offers a default {role}; reinstall benchkit")
+        return self._defaults[role]
 
     def names(self, kind: str) -> list[str]:
         """Return the names of one kind of component, sorted."""
@@ -133,7 +146,10 @@ class Registry:
         first = next(iter(taken))
         if first not in self._offers["boundary"]:
             for name in self.names("boundary"):
-                if getattr(self.find("boundary", name).factory, "kind", None) == first:
+                factory = self.find("boundary", name).factory
+                if getattr(factory, "kind", None) == first or getattr(
+                    factory, f"is_{first}", False
+                ):
                     return self.component("boundary", name)
         return self.component("boundary", first)
 

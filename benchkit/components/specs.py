@@ -64,8 +64,7 @@ class Component:
     @cached_property
     def canonical(self) -> str:
         """The spec without its defaults: the same for every way to spell it."""
-        pairs = (f"{key}={format_value(value)}" for key, value in sorted(self.arguments.items()))
-        return ":".join([self.name, *pairs])
+        return join_spec(self.name, self.arguments)
 
     @cached_property
     def portable(self) -> str:
@@ -155,6 +154,12 @@ class Grid:
                 if not self._parameters[key].is_default(value)
             }
             yield Component(self._kind, self._name, label, self._factory, arguments)
+
+
+def join_spec(name: str, arguments: Mapping[str, Any]) -> str:
+    """Spell a spec with its parameters in alphabetical order."""
+    pairs = (f"{key}={format_value(value)}" for key, value in sorted(arguments.items()))
+    return ":".join([name, *pairs])
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, list[str]]]:

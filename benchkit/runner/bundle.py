@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import pickle
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +12,7 @@ from benchkit.components.plugin_files import loaded_helpers, own_search_path
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.errors import FRAMEWORK, InputError, one_line
-from benchkit.runner.cells import Keys, named_files
+from benchkit.runner.keys.keyed_specs import Keys, named_files
 from benchkit.runner.keys.source_graph import SourceGraph, is_installed
 from benchkit.runner.messages import Bundle
 
@@ -23,8 +22,7 @@ def pack(registry: Registry, components: Iterable[Component], keys: Keys, remote
     adopted: dict[tuple[str, str], bytes] = {}
     arguments: set[Path] = set()
     for component in components:
-        keys.piece(component)  # Notes the files behind it.
-        arguments.update(v for v in component.arguments.values() if isinstance(v, Path))
+        keys.keyed(component)  # Notes the files behind it.
         arguments.update(named_files(component).values())
         place = (component.kind, component.name)
         if registry.find(*place).module is None and place not in adopted:
@@ -43,8 +41,8 @@ def pack(registry: Registry, components: Iterable[Component], keys: Keys, remote
         }
     return Bundle(
         [str(path) for path in registry.plugin_files],
-        pickle.dumps(adopted),
         list(map(str, folders)),
+        adopted,
         str(Path.cwd()),
         keys.framework,
         fingerprints.sources,

@@ -1,4 +1,4 @@
-"""Getting the record of each cell: from the store while it is true, or else from a worker."""
+"""Getting the record of each cell: from the store if it is up to date, or else from a worker."""
 
 from __future__ import annotations
 
@@ -17,12 +17,13 @@ from benchkit.store.folder import Store
 from benchkit.store.provenance import stamped
 from benchkit.store.records import Record, is_finished
 
-# Smaller images always get one thread, so that their times do not depend on --jobs.
+# In pixels: the least that `benchkit.spread` gives two threads. Smaller images always get one,
+# so that their times do not depend on --jobs.
 _LARGE_IMAGE = 800_000
 
 
 class Dispatcher:
-    """Settles cells.
+    """Finds each cell's record in the store, or has a worker compute it.
 
     Attributes
     ----------
@@ -39,20 +40,20 @@ class Dispatcher:
         self.computed: Counter[str] = Counter()
         self.reused = 0
 
-    def settle(self, cells: Sequence[Cell], title: str) -> list[Record]:
+    def records_of(self, cells: Sequence[Cell], title: str) -> list[Record]:
         """Return a record for each cell, in order."""
-        twins = _twins(cells)
-        records = [self._without_work(cell, cell.image.digest in twins) for cell in cells]
+        duplicates = _duplicate_images(cells)
+        records = [self._known_record(cell, cell.image.digest in duplicates) for cell in cells]
         pending = [index for index, record in enumerate(records) if record is None]
         if pending:
             stored = len(cells) - len(pending)
             with _progress_bar(title, stored, len(cells), self._show_progress) as advance:
                 for index, outcome in self._pool.run(self._jobs(cells, pending)):
-                    records[index] = self._file(cells[index], outcome)
+                    records[index] = self._add_to_store(cells[index], outcome)
                     advance()
         return [record for record in records if record is not None]
 
-    def _without_work(self, cell: Cell, has_twin: bool) -> Record | None:
+    def _known_record(self, cell: Cell, has_duplicate: bool) -> Record | None:
         if cell.configuration.known_failure is not None:
             status, error = cell.configuration.known_failure
             record = cell.record(stamped({"status": status, "error": error}))
@@ -65,7 +66,7 @@ class Dispatcher:
         description = cell.description()
         current = self._current.get(slot_of(description))
         expected = description | {"status": stored["status"]}
-        if current and expected.items() <= current.items() and not has_twin:
+        if current and expected.items() <= current.items() and not has_duplicate:
             return current
         return self._store.add(stored | description)  # The same result, under today's names.
 
@@ -75,23 +76,17 @@ class Dispatcher:
         threads = self._pool.threads_for(len(pending))
         for index in pending:
             configuration, image, seed, role = cells[index]
-            references: list[Any] = [piece.reference for piece in configuration.pieces]
-            transform, boundary, degradation, solver = references
+            is_shown = image.has_preview and seed == 0 and role == "score"
             job = CellJob(
-                transform,
-                boundary,
-                degradation,
-                solver,
-                tuple(metric.reference for metric in configuration.metrics if metric.reference),
+                configuration,
                 image.digest,
                 seed,
-                configuration.dtype,
                 threads if image.size >= _LARGE_IMAGE else 1,
-                image.has_preview and seed == 0 and role == "score" and bool(self._store.folder),
+                is_shown and bool(self._store.folder),
             )
             yield index, job, image
 
-    def _file(self, cell: Cell, outcome: dict[str, Any]) -> Record:
+    def _add_to_store(self, cell: Cell, outcome: dict[str, Any]) -> Record:
         if previews := outcome.get("previews"):
             outcome["previews"] = {
                 name: self._store.add_preview(png) for name, png in previews.items()
@@ -103,7 +98,7 @@ class Dispatcher:
         return record
 
 
-def _twins(cells: Sequence[Cell]) -> set[str]:
+def _duplicate_images(cells: Sequence[Cell]) -> set[str]:
     """Return the digests of images that appear under two names, which must be filed together."""
     names = {(cell.image.dataset, cell.image.name, cell.image.digest) for cell in cells}
     return {

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from benchkit.errors import InputError
 from benchkit.kernels.threads import core_count
 from benchkit.runner.bundle import pack
-from benchkit.runner.cells import Keys
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.experiment import Experiment
+from benchkit.runner.keys.keyed_specs import Keys
 from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
 from benchkit.runner.planning.suites import Planner, as_list, load_suite
 from benchkit.runner.pools.cluster import ClusterPool, connect
@@ -87,7 +87,7 @@ def execute(
     planner = Planner(registry, ImageFinder(registry, how.reading, how.out))
     plans = planner.plan(suite, base, options)
     store, keys = Store(how.out), Keys(registry)
-    components = [component for cross in plans for component in cross.components()]
+    components = [component for plan in plans for component in plan.components()]
     bundle = pack(registry, components, keys, remote=how.client is not None)
     with contextlib.ExitStack() as stack:
         pool: Pool
@@ -98,7 +98,7 @@ def execute(
             client = stack.enter_context(connect(how.client)) if is_address else how.client
             pool = ClusterPool(bundle, client, how.timeout)
         stack.callback(pool.close)
-        preflight = Preflight(keys, pool, how.out)
+        preflight = Preflight(pool, how.out)
         experiment = Experiment(plans, registry, keys, preflight)
         approve(experiment.entries)
         dispatcher = Dispatcher(store, pool, how.progress)
@@ -139,14 +139,14 @@ def run(
     ----------
     suite : str, path or Suite, optional
         A suite's name or TOML file. `transforms` adds to it, and the other arguments replace its
-        own. Transforms, degradations or solvers that neither names are those of ``quick``.
+        own. Transforms, degradations or solvers that neither names come from the default suite.
     transforms, boundaries, degradations, solvers : sequence
         Specs; or classes, factories or objects, alone or as ``{name: object}``.
     metrics : sequence
         Metrics beyond PSNR and SSIM.
     data, tuning_data : sequence
-        Dataset names, files, folders, arrays or ``{name: array}``: the images to score
-        (``builtin`` by default), and those to tune on (``tuning``).
+        Dataset names, files, folders, arrays or ``{name: array}``: the images to score,
+        and those to tune on. Both default to photographs that work offline.
     seeds : int, default 1
         Random draws of each degradation of each image.
     dtype : dtype, default float64
@@ -176,6 +176,14 @@ def run(
     ------
     InputError
         For an unknown name, a value out of range or a bad file, before any work starts.
+
+    Examples
+    --------
+    >>> table = benchkit.run(
+    ...     transforms=["dct", "dht"], degradations="noise", solvers="threshold", data=np.eye(16)
+    ... )
+    >>> table[["transform", "status"]].to_numpy().tolist()
+    [['dct', 'ok'], ['dht', 'ok']]
     """
     options = Suite(
         transforms, boundaries, degradations, solvers, metrics, data, tuning_data, seeds, dtype

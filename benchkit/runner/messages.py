@@ -3,52 +3,40 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-
-class Reference(NamedTuple):
-    """A component by name.
-
-    Attributes
-    ----------
-    spec : str
-        Canonical, without paths.
-    code : str
-        Digest of the factory's code and data.
-    digest : str
-        Digest of that and of the arguments.
-    """
-
-    kind: str
-    name: str
-    arguments: dict[str, Any]
-    spec: str
-    code: str
-    digest: str
+from benchkit.runner.cells import Configuration
+from benchkit.runner.keys.keyed_specs import KeyedSpec
 
 
 class BuildJob(NamedTuple):
     """Build a component, to learn whether its arguments are allowed and what it takes."""
 
-    reference: Reference
+    component: KeyedSpec
 
 
 class CellJob(NamedTuple):
     """Run one cell."""
 
-    transform: Reference
-    boundary: Reference | None
-    degradation: Reference
-    solver: Reference
-    metrics: tuple[Reference, ...]
+    configuration: Configuration
     image_digest: str
     seed: int
-    dtype: str
     threads: int
     wants_previews: bool
 
 
-Job = BuildJob | CellJob
+class CheckJob(NamedTuple):
+    """Run a component's conformance checks, and report each as it starts and ends.
+
+    If the process crashes, it leaves its Python stack in the file `crash_dump`.
+    """
+
+    kind: str
+    label: str
+    crash_dump: str
+
+
+Job = BuildJob | CellJob | CheckJob
 
 
 @dataclass(frozen=True)
@@ -57,10 +45,10 @@ class Bundle:
 
     Attributes
     ----------
-    adopted : bytes
-        Factories defined on the spot, by cloudpickle. They are sent, but never stored.
     search_path : list of str
         Folders for ``sys.path``.
+    adopted : dict
+        The pickled factories that were defined on the spot, by kind and name.
     sources : dict
         For the digest of the framework and of each factory, its source files with their digests.
     files : dict or None
@@ -68,9 +56,9 @@ class Bundle:
     """
 
     plugin_files: list[str]
-    adopted: bytes
     search_path: list[str]
-    working_folder: str
-    framework: str
-    sources: dict[str, dict[str, str]] = field(repr=False)
+    adopted: dict[tuple[str, str], bytes] = field(default_factory=dict)
+    working_folder: str = ""
+    framework: str = ""
+    sources: dict[str, dict[str, str]] = field(default_factory=dict, repr=False)
     files: dict[str, bytes] | None = field(default=None, repr=False)

@@ -1,59 +1,73 @@
-"""Searching a solver's parameters, with the same number of trials for every entry."""
+"""Choosing the parameters that are marked for tuning, on images that are not scored."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping
-from typing import NamedTuple
+import itertools
+import statistics
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import replace
 
-from benchkit.components.specs import Tuned
+from benchkit.components.parameters import format_value
+from benchkit.runner.cells import Cell, Configuration
+from benchkit.runner.dispatch import Dispatcher
+from benchkit.runner.planning.datasets import Image
+from benchkit.runner.search import Values, search
+from benchkit.store.records import Record
 
-_GRID = (0.5, 0.25, 0.75, 0.0, 1.0)  # From the middle out, so that a tie is not at an edge.
-_REFINEMENTS = (1 / 8, 1 / 16)
-TRIALS_A_PARAMETER = len(_GRID) + 2 * len(_REFINEMENTS)
+# Above this, a PSNR measures only rounding. With the cap, one exact image cannot decide a search.
+_PSNR_CAP = 150.0
 
-Values = dict[str, float]
-
-
-class Choice(NamedTuple):
-    """The best values found, and whether any is at an end of its interval."""
-
-    values: Values
-    at_edge: bool
+# Yields trials, is sent each one's records, and returns the chosen configuration.
+_Tuning = Generator[list[Configuration], list[list[Record]], Configuration]
 
 
-def search(intervals: Mapping[str, Tuned]) -> Generator[list[Values], list[float], Choice]:
-    """Yield rounds of trials, take each round's scores, and return the best.
+def tune(
+    tuning_images: Mapping[Configuration, Sequence[Image]], dispatcher: Dispatcher
+) -> dict[Configuration, Configuration]:
+    """Return each configuration with its values chosen.
 
-    The parameters are searched in turn: five points across the interval, then twice two points
-    about the best so far. An interval above zero is searched on a logarithmic scale.
+    All searches advance together, a round at a time, so that each round fills the workers.
     """
-    best = dict.fromkeys(sorted(intervals), 0.5)
+    chosen = {configuration: configuration for configuration in tuning_images}
+    searches = {c: _tuning(c) for c in chosen if c.solver.tuned and not c.known_failure}
+    trials = {configuration: next(steps) for configuration, steps in searches.items()}
+    rounds = itertools.count(1)
+    while trials:
+        cells = [
+            Cell(trial, image, 0, "tuning")
+            for configuration, own in trials.items()
+            for trial, image in itertools.product(own, tuning_images[configuration])
+        ]
+        cells.sort(key=lambda cell: cell.image.digest)
+        records: dict[Configuration, list[Record]] = {cell.configuration: [] for cell in cells}
+        found = dispatcher.records_of(cells, f"tuning, round {next(rounds)}")
+        for cell, record in zip(cells, found, strict=True):
+            records[cell.configuration].append(record)
+        for configuration, own in list(trials.items()):
+            try:
+                trials[configuration] = searches[configuration].send([records[t] for t in own])
+            except StopIteration as end:
+                chosen[configuration] = end.value
+                del trials[configuration]
+    return chosen
 
-    def values(places: Mapping[str, float]) -> Values:
-        return {name: _value_at(intervals[name], place) for name, place in places.items()}
 
-    for name in best:
-        scores: dict[float, float] = {}
-        for step in (None, *_REFINEMENTS):
-            places = _GRID if step is None else _beside(best[name], step)
-            scored = yield [values(best | {name: place}) for place in places]
-            scores.update(zip(places, scored, strict=True))
-            best[name] = max(scores, key=scores.__getitem__)
-    return Choice(values(best), any(place in (0.0, 1.0) for place in best.values()))
-
-
-def _beside(place: float, step: float) -> tuple[float, ...]:
-    """Return a place on either side; at an end, two on the inner side."""
-    if place == 0.0:
-        return step, step / 4
-    if place == 1.0:
-        return 1 - step, 1 - step / 4
-    return max(place - step, place / 2), min(place + step, (place + 1) / 2)
+def _tuning(configuration: Configuration) -> _Tuning:
+    steps = search(configuration.solver.tuned)
+    batch = next(steps)
+    while True:
+        tried = yield [_with_values(configuration, values) for values in batch]
+        if fault := next((r for own in tried for r in own if r["status"] != "ok"), None):
+            failure = (fault["status"], f"while tuning: {fault['error']}")
+            return replace(configuration, known_failure=failure)
+        scores = [statistics.fmean(min(r["psnr"], _PSNR_CAP) for r in own) for own in tried]
+        try:
+            batch = steps.send(scores)
+        except StopIteration as end:
+            best = _with_values(configuration, end.value.values)
+            return replace(best, tuned_at_edge=end.value.at_edge)
 
 
-def _value_at(interval: Tuned, place: float) -> float:
-    low, high = interval.low, interval.high
-    if place in (0.0, 1.0):
-        return high if place else low
-    value = low * (high / low) ** place if low > 0 else low + (high - low) * place
-    return min(max(float(f"{value:.3g}"), low), high)
+def _with_values(configuration: Configuration, values: Values) -> Configuration:
+    text = ":".join(f"{name}={format_value(value)}" for name, value in values.items())
+    return replace(configuration, solver=configuration.solver.with_values(values), tuned=text)

@@ -42,8 +42,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     if conflicts := _mixed_versions(cells) + _disagreements(by_slot):
         return Merged(0, conflicts)
 
-    chosen = [max(rivals, key=_completeness) for rivals in by_slot.values()]
-    chosen.sort(key=lambda rival: is_finished(rival[1]))  # No failure supersedes a result.
+    chosen = [max(candidates, key=_completeness) for candidates in by_slot.values()]
+    chosen.sort(key=lambda candidate: is_finished(candidate[1]))  # No failure supersedes a result.
     with target.open():
         known = {record["key"] for record in target.records if is_finished(record)}
         for folder, store in stores.items():
@@ -62,8 +62,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     return Merged(len(chosen), [])
 
 
-def _completeness(rival: Sourced) -> tuple[bool, int]:
-    return is_finished(rival[1]), len(rival[1]["metrics"])
+def _completeness(candidate: Sourced) -> tuple[bool, int]:
+    return is_finished(candidate[1]), len(candidate[1]["metrics"])
 
 
 def _mixed_versions(cells: list[Sourced]) -> list[str]:
@@ -84,8 +84,8 @@ def _mixed_versions(cells: list[Sourced]) -> list[str]:
 
 def _disagreements(by_slot: dict[tuple[Any, ...], list[Sourced]]) -> list[str]:
     conflicts = []
-    for rivals in by_slot.values():
-        finished = [rival for rival in rivals if is_finished(rival[1])]
+    for candidates in by_slot.values():
+        finished = [candidate for candidate in candidates if is_finished(candidate[1])]
         if any(not _agree(finished[0][1], other) for _, other in finished[1:]):
             cell = " ".join(str(finished[0][1][name]) for name in NAMES)
             outcomes = "; ".join(f"{_outcome(record)} in {folder}" for folder, record in finished)

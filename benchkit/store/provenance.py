@@ -12,9 +12,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import benchkit
 from benchkit.kernels.threads import core_count
 
-_ALWAYS = ("transform-benchkit", "numpy", "scipy", "numba")
+_ALWAYS = ("numpy", "scipy", "numba")
 _IF_LOADED = {"pywt": "PyWavelets", "curvelets": "curvelets", "skimage": "scikit-image"}
 
 
@@ -39,7 +40,11 @@ def versions() -> dict[str, str]:
     """Return the versions of Python and of the numerical libraries in use."""
     loaded = (name for module, name in _IF_LOADED.items() if module in sys.modules)
     found = {name: _version(name) for name in (*_ALWAYS, *loaded)}
-    return {"python": platform.python_version(), **found}
+    return {
+        "python": platform.python_version(),
+        "transform-benchkit": benchkit.__version__,
+        **found,
+    }
 
 
 @functools.cache

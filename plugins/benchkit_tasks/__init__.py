@@ -1,4 +1,4 @@
-"""The ``quick`` suite and the five leaderboards."""
+"""The ``quick`` suite, the five leaderboards, and the commands' defaults."""
 
 from collections.abc import Callable
 
@@ -16,4 +16,23 @@ def benchkit_suites() -> dict[str, Callable[[], benchkit.Suite]]:
         "sense": suites.sense,
         "deblur": suites.deblur,
         "approximate": suites.approximate,
+    }
+
+
+@benchkit.hookimpl
+def benchkit_defaults() -> dict[str, str]:
+    """Say what the commands use where the user names nothing."""
+    return {
+        "suite": "quick",
+        "data": "builtin",
+        "tuning_data": "tuning",
+        "baseline": "dct",
+        # For `benchkit restore`. Undecimated wavelets denoise well, but they fill holes poorly,
+        # and cost pds five times the memory.
+        "degradation": "noise",
+        "masked_degradation": "inpaint",
+        "denoising_transform": "swt",
+        "denoising_solver": "threshold:k=3",
+        "restoring_transform": "csmlt",
+        "restoring_solver": "pds",
     }

@@ -1,13 +1,18 @@
 import ast
 import graphlib
+import re
 import subprocess
 import sys
+import tomllib
 from collections import Counter
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 
 import benchkit
+from benchkit.components.registry import Registry
+from benchkit.hookspecs import HOOKS
 
 ROOT = Path(__file__).parents[2]
 # From the bottom up, as in docs/architecture.md.
@@ -23,7 +28,7 @@ LAYERS = (
 )
 LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 LAYERS_OF_STRANGERS = (4, 5, 6)  # Whose packages may not import one another.
-MOST_MODULES = 14
+MOST_MODULES = 13
 
 
 def imports(folder):
@@ -117,3 +122,46 @@ def test_starting_loads_no_heavy_library(command):
     heavy = {"pandas", "numba", "scipy", "matplotlib", "skimage", "pywt", "dask", "pytest", "pooch"}
     assert "typer" in loaded
     assert not loaded & heavy
+
+
+def test_the_core_names_no_component():
+    registry = Registry()
+    names = {name for kind in HOOKS for name in registry.names(kind)}
+    # These are also columns of the table, a role of a cell, a kind of boundary, NumPy's modes of
+    # padding or a field of a record, which the core defines.
+    names -= {"psnr", "ssim", "tuning", "periodic", "symmetric", "identity"}
+    texts = {
+        (path.name, node.value)
+        for path in (ROOT / "benchkit").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    }
+    assert {"dct", "terminate", "swt"} <= names
+    assert not {(file, text) for file, text in texts if text.partition(":")[0] in names}
+
+
+def test_no_two_types_share_a_name():
+    paths = [*ROOT.glob("benchkit/**/*.py"), *ROOT.glob("plugins/**/*.py")]
+    nodes = [node for path in paths for node in ast.parse(path.read_bytes()).body]
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in counts.items() if count > 1]
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    lines = [*project["dependencies"], *extras["cluster"], *extras["curvelets"]]
+    declared = {word for line in lines for word in re.findall(r"[a-z][\w-]+", line)}
+    imported = {
+        name.partition(".")[0]
+        for path in [*ROOT.glob("benchkit/**/*.py"), *ROOT.glob("plugins/**/*.py")]
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0)
+        for name in run_time_imports(node)
+        if not name.startswith("benchkit")
+    }
+    owners = packages_distributions()
+    for module in imported - sys.stdlib_module_names:
+        assert declared & {
+            name.lower().replace("_", "-") for name in owners.get(module, [module])
+        }, module

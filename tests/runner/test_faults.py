@@ -9,7 +9,7 @@ import benchkit
 from benchkit.store.folder import read_records
 
 CAUSES = {
-    "raise": "ZeroDivisionError: division by zero (toys.py, line",
+    "raise": "ZeroDivisionError: division by zero (toys.py:",
     "nan": "NaN",
     "shape": "shape (3, 3), not (16, 24)",
     "exit": "exit status 7",

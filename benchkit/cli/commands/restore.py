@@ -14,10 +14,6 @@ from benchkit.errors import InputError
 if TYPE_CHECKING:
     from benchkit.restoration import Restoration, RestoreOptions
 
-# Undecimated wavelets denoise well, but fill holes poorly and cost pds five times the memory.
-_NOISE_TRANSFORM, _TRANSFORM = "swt", "csmlt"
-_DENOISER, _SOLVER = "threshold:k=3", "pds"
-
 
 def _spec(short: str, long: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(short, long, metavar="SPEC", help=text)
@@ -30,15 +26,15 @@ def command(
     ],
     transform: Annotated[
         str | None,
-        _spec("-t", "--transform", f"By default {_NOISE_TRANSFORM} for noise, else {_TRANSFORM}."),
+        _spec("-t", "--transform", "By default one that suits the degradation."),
     ] = None,
     boundary: Annotated[str | None, _spec("-b", "--boundary", "The transform's boundary.")] = None,
     degradation: Annotated[
         str | None,
-        _spec("-d", "--degradation", "What damaged it: by default noise, or inpaint with --mask."),
+        _spec("-d", "--degradation", "What damaged it: by default noise or, with --mask, holes."),
     ] = None,
     solver: Annotated[
-        str | None, _spec("-s", "--solver", f"By default {_DENOISER} for noise, else {_SOLVER}.")
+        str | None, _spec("-s", "--solver", "By default one that suits the degradation.")
     ] = None,
     mask: Annotated[
         Path | None,
@@ -67,13 +63,13 @@ def command(
     from benchkit.images.loading import read_picture
     from benchkit.restoration import RestoreOptions, restore
 
-    degradation = degradation or ("inpaint" if mask else "noise")
-    is_noise = split_spec(degradation)[0] == "noise"
-    transform = transform or (_NOISE_TRANSFORM if is_noise else _TRANSFORM)
-    method = RestoreOptions(
-        transform, degradation, solver or _DENOISER, solver or _SOLVER, boundary, mask, dtype
-    )
     registry = Registry(plugins or ())
+    default = registry.default
+    degradation = degradation or default("masked_degradation" if mask else "degradation")
+    is_noise = split_spec(degradation)[0] == default("degradation")
+    transform = transform or default("denoising_transform" if is_noise else "restoring_transform")
+    solvers = solver or default("denoising_solver"), solver or default("restoring_solver")
+    method = RestoreOptions(transform, degradation, *solvers, boundary, mask, dtype)
     picture = read_picture(image, page=page, max_megapixels=max_megapixels)
     try:
         done = restore(picture, out, method, registry, value_range)

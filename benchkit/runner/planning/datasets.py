@@ -20,8 +20,8 @@ from benchkit.images.folders import find_images
 from benchkit.images.loading import image_from_array, load_image
 from benchkit.observation import image_digest
 
-_KEPT_BYTES = 128 * 2**20
-_PREVIEWS_A_DATASET = 2
+_KEPT_BYTES = 128 * 2**20  # Enough for BSD68. Further images are read again when needed.
+_PREVIEWS_A_DATASET = 2  # More would make the report too large to mail.
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,17 +19,12 @@ from benchkit.runner.planning.datasets import Image, ImageFinder
 from benchkit.runner.planning.suite_file import read_suite_file
 from benchkit.suite import Entry, Suite
 
-MAX_CELLS = 1_000_000
-DEFAULT_SUITE = "quick"
-_DEFAULTS = Suite(data=["builtin"], tuning_data=["tuning"], seeds=1, dtype="float64")
-_SCORES = ("psnr", "ssim")
-_KINDS = {
-    "transforms": "transform",
-    "boundaries": "boundary",
-    "degradations": "degradation",
-    "solvers": "solver",
-    "metrics": "metric",
-}
+MAX_CELLS = 1_000_000  # Their records take about 3 GB of memory.
+_SCORES = ("psnr", "ssim")  # The metrics that have columns of their own in every table.
+_ESSENTIAL = ("transforms", "degradations", "solvers")
+
+# Suites in order of precedence, each with the folder that its paths start from.
+_Sources = list[tuple[Suite, Path | None]]
 
 
 @dataclass(frozen=True)
@@ -51,6 +47,11 @@ class Plan:
     tuning_images: list[Image]
     seeds: int
     dtype: str
+
+    @property
+    def cells_per_entry(self) -> int:
+        """The scored cells of one transform under one boundary."""
+        return len(self.degradations) * len(self.solvers) * len(self.images) * self.seeds
 
     def components(self) -> list[Component]:
         """List every component that it names."""
@@ -102,66 +103,81 @@ class Planner:
 
     def __init__(self, registry: Registry, finder: ImageFinder) -> None:
         self._registry, self._finder = registry, finder
+        self._cells = 0
         self.added: list[str] = []
 
     def plan(self, suite: Suite, base: Path | None, options: Suite) -> list[Plan]:
-        """Return the plans: the options add transforms to the suite, and replace all else."""
-        options = self._parsed(options, None)
-        for grid in (entry.transform for entry in options.transforms):
-            first = next(iter(grid))
+        """Return a plan for each part. The options add transforms, and replace all else.
+
+        The suite's own paths start from the folder `base`.
+        """
+        added = self._entries(options.transforms, None)
+        for first in (next(iter(grid)) for grid, _ in added):
             if missing := missing_requirement(first.factory):
                 raise InputError(f"transform '{first.name}' {missing}")
-        parts = []
-        for part in _flatten(suite):
-            own = self._parsed(part, base)
-            transforms = [*own.transforms, *options.transforms]
-            if options.boundaries:
-                transforms = [Entry(entry.transform) for entry in transforms]
-            parts += self._completed(replace(_fill(options, own), transforms=transforms))
-        check_size(sum(_least_cells(part) for part in parts))
-        plans = [self._cross(part) for part in parts]
-        sizes = zip(map(_least_cells, parts), plans, strict=True)
-        check_size(sum(cells * len(cross.images) for cells, cross in sizes))
-        if any(part.transforms for part in _flatten(suite)):
-            self.added = [each.label for entry in options.transforms for each in entry.transform]
+        plans, parts = [], _flatten(suite)
+        for part in parts:
+            entries = [*self._entries(part.transforms, base), *added]
+            sources = [(options, None), (part, base)]
+            fallbacks = [Suite()]
+            if not all(_first_given(sources, name)[0] for name in _ESSENTIAL):
+                fallbacks = _flatten(_named_suite(self._registry.default("suite"), self._registry))
+            for fallback in fallbacks:
+                own = entries or self._entries(fallback.transforms, None)
+                if as_list(options.boundaries):
+                    own = [(grid, []) for grid, _ in own]
+                plans.append(self._plan(own, [*sources, (fallback, None)]))
+        if any(as_list(part.transforms) for part in parts):
+            self.added = [each.label for grid, _ in added for each in grid]
         return plans
 
-    def _completed(self, part: Suite) -> list[Suite]:
-        if part.transforms and part.degradations and part.solvers:
-            return [_fill(part, _DEFAULTS)]
-        defaults = _flatten(_named_suite(DEFAULT_SUITE, self._registry))
-        return [_fill(_fill(part, self._parsed(other, None)), _DEFAULTS) for other in defaults]
+    def _plan(self, entries: list[tuple[Grid, list[Grid]]], sources: _Sources) -> Plan:
+        boundaries = self._grids("boundary", *_first_given(sources, "boundaries"))
+        degradations = self._grids("degradation", *_first_given(sources, "degradations"))
+        solvers = self._grids("solver", *_first_given(sources, "solvers"))
+        metrics = self._grids("metric", _SCORES, None)
+        metrics += self._grids("metric", *_first_given(sources, "metrics"))
+        seeds, dtype = _seeds(sources), (_first_given(sources, "dtype")[0] or ["float64"])[0]
+        # Before any grid is expanded, since one may be huge.
+        axes = ([grid for grid, _ in entries], degradations, solvers)
+        cells = seeds * math.prod(sum(grid.size for grid in grids) for grids in axes)
+        check_size(max(cells, *(grid.size for grid in (*boundaries, *metrics))))
+        dtype, images = float_type(dtype).name, self._images(sources, "data")
+        self._cells += cells * len(images)
+        check_size(self._cells)
 
-    def _parsed(self, suite: Suite, base: Path | None) -> Suite:
-        """Return a suite with grids in place of specs, and paths that start from `base`."""
-        seeds = suite.seeds
-        is_whole = isinstance(seeds, numbers.Integral) and not isinstance(seeds, bool)
-        if seeds is not None and (not is_whole or seeds < 1):
-            raise InputError(f"seeds must be a whole number, at least 1, not {seeds!r}")
-        parsed: dict[str, Any] = {
-            name: self._grids(kind, getattr(suite, name), base)
-            for name, kind in _KINDS.items()
-            if kind != "transform"
-        }
-        entries = [t if isinstance(t, Entry) else Entry(t) for t in as_list(suite.transforms)]
-        parsed["transforms"] = [
-            Entry(grid, self._grids("boundary", entry.boundaries, base))
+        tunes = any(solver.tuned for solver in _expand(solvers))
+        tuning_images = self._images(sources, "tuning_data") if tunes else []
+        tuned_on = {image.digest for image in tuning_images}
+        for image in (image for image in images if image.digest in tuned_on):
+            raise InputError(
+                f"{image.dataset}/{image.name} would be both tuned on and scored;"
+                " name other images with --tuning-data"
+            )
+        pairs = [(each, _expand(own or boundaries)) for grid, own in entries for each in grid]
+        crossed = _expand(degradations), _expand(solvers), _expand(metrics)
+        return Plan(pairs, *crossed, images, tuning_images, seeds, dtype)
+
+    def _images(self, sources: _Sources, name: str) -> list[Image]:
+        items, base = _first_given(sources, name)
+        if base is not None:
+            known = self._registry.names("dataset")
+            items = [
+                item if item.partition(":")[0] in known else base / Path(item).expanduser()
+                for item in items
+            ]
+        return self._finder.find(items or [self._registry.default(name)])
+
+    def _entries(self, transforms: Any, base: Path | None) -> list[tuple[Grid, list[Grid]]]:
+        """Parse each transform, with the boundaries that it brings."""
+        entries = [t if isinstance(t, Entry) else Entry(t) for t in as_list(transforms)]
+        return [
+            (grid, self._grids("boundary", entry.boundaries, base))
             for entry in entries
             for grid in self._grids("transform", [entry.transform], base)
         ]
-        names = self._registry.names("dataset")
-        for name in ("data", "tuning_data"):
-            parsed[name] = [
-                item
-                if base is None or item.partition(":")[0] in names
-                else base / Path(item).expanduser()
-                for item in as_list(getattr(suite, name))
-            ]
-        return replace(
-            suite, **parsed, dtype=None if suite.dtype is None else float_type(suite.dtype).name
-        )
 
-    def _grids(self, kind: str, specs: Any, base: Path | None) -> list[Any]:
+    def _grids(self, kind: str, specs: Any, base: Path | None) -> list[Grid]:
         texts = []
         for spec in as_list(specs):
             if isinstance(spec, Mapping):
@@ -170,26 +186,18 @@ class Planner:
                 texts.append(spec)
         return [self._registry.grid(kind, text, base) for text in texts]
 
-    def _cross(self, part: Suite) -> Plan:
-        entries = [
-            (transform, _expand(entry.boundaries or part.boundaries))
-            for entry in part.transforms
-            for transform in entry.transform
-        ]
-        metrics = _expand([*self._grids("metric", _SCORES, None), *part.metrics])
-        solvers, images = _expand(part.solvers), self._finder.find(part.data)
-        tunes = any(solver.tuned for solver in solvers)
-        tuning_images = self._finder.find(part.tuning_data) if tunes else []
-        tuned_on = {image.digest for image in tuning_images}
-        for image in (image for image in images if image.digest in tuned_on):
-            raise InputError(
-                f"{image.dataset}/{image.name} would be both tuned on and scored;"
-                " name other images with --tuning-data"
-            )
-        degradations, seeds = _expand(part.degradations), int(part.seeds or 1)
-        return Plan(
-            entries, degradations, solvers, metrics, images, tuning_images, seeds, str(part.dtype)
-        )
+
+def _first_given(sources: _Sources, name: str) -> tuple[list[Any], Path | None]:
+    """Return a field from the first suite that sets it, with the folder of that suite's paths."""
+    given = ((as_list(getattr(suite, name)), base) for suite, base in sources)
+    return next(((items, base) for items, base in given if items), ([], None))
+
+
+def _seeds(sources: _Sources) -> int:
+    seeds = next((suite.seeds for suite, _ in sources if suite.seeds is not None), 1)
+    if not isinstance(seeds, numbers.Integral) or isinstance(seeds, bool) or seeds < 1:
+        raise InputError(f"seeds must be a whole number, at least 1, not {seeds!r}")
+    return int(seeds)
 
 
 def check_size(cells: int) -> None:
@@ -201,20 +209,10 @@ def check_size(cells: int) -> None:
         )
 
 
-def _least_cells(part: Suite) -> int:
-    """Count a part's cells for one image and one boundary, without expanding any grid."""
-    transforms = [entry.transform for entry in part.transforms]
-    axes = (transforms, part.degradations, part.solvers)
-    cells = math.prod(sum(grid.size for grid in grids) for grids in axes) * (part.seeds or 1)
-    return max([cells, *(grid.size for grid in (*part.boundaries, *part.metrics))])
-
-
-def _expand(grids: Iterable[Any]) -> list[Component]:
+def _expand(grids: Iterable[Grid]) -> list[Component]:
     unique: dict[str, Component] = {}
-    for grid in grids:
-        assert isinstance(grid, Grid)
-        for component in grid:
-            unique.setdefault(component.portable, component)
+    for component in itertools.chain.from_iterable(grids):
+        unique.setdefault(component.portable, component)
     return list(unique.values())
 
 

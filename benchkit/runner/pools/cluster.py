@@ -1,4 +1,4 @@
-"""Running tasks on dask.distributed. Each Dask thread drives a worker process of ours."""
+"""Running jobs on dask.distributed. Each Dask thread drives a worker process of ours."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ from benchkit.runner.pools.pool import Pool
 from benchkit.runner.pools.process import WorkerProcess
 from benchkit.store.provenance import stamped
 
-_CONNECT_SECONDS = 10
-_IDLE_SECONDS = 10.0
-_RECOUNT_SECONDS = 5.0
+_CONNECT_SECONDS = 10  # A third of Dask's own wait, since a wrong address is the usual cause.
+_IDLE_SECONDS = 10.0  # Longer than any gap between the jobs of a live run.
+_RECOUNT_SECONDS = 5.0  # How often to ask the scheduler whether workers came or went.
 
 
 def connect(address: str) -> Any:
@@ -61,9 +61,9 @@ class ClusterPool(Pool):
             self._slots, self._counted = sum(self._client.nthreads().values()), time.monotonic()
         return 4 * max(self._slots, 2)
 
-    def _submit(self, task: Job, pixels: Any) -> Any:
-        # Bound by partial, so that Dask does not look for keys inside the task's tuples.
-        call = functools.partial(_run_remotely, self._run, self._timeout, task)
+    def _submit(self, job: Job, pixels: Any) -> Any:
+        # Bound by partial, so that Dask does not look for keys inside the job's tuples.
+        call = functools.partial(_run_remotely, self._run, self._timeout, job)
         future = self._client.submit(call, self._shared_bundle, pixels, pure=False)
         self._running.add(future)
         return future
@@ -89,7 +89,7 @@ def _identity(value: Any) -> Any:
     return value
 
 
-class _Guest:
+class _RemoteWorker:
     """Our process on one Dask thread. It ends when its run does, even if the client was killed."""
 
     def __init__(self, bundle: Bundle, timeout: float | None) -> None:
@@ -114,38 +114,38 @@ class _Guest:
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-_guests: dict[tuple[str, int], _Guest] = {}
-_guests_lock = threading.Lock()
+_remote_workers: dict[tuple[str, int], _RemoteWorker] = {}
+_remote_workers_lock = threading.Lock()
 
 
-def _run_remotely(run: str, timeout: float | None, task: Job, bundle: Bundle, pixels: Any) -> Any:
+def _run_remotely(run: str, timeout: float | None, job: Job, bundle: Bundle, pixels: Any) -> Any:
     from distributed import get_worker
 
     place = (run, threading.get_ident())
-    with _guests_lock:
-        if place not in _guests:
-            _guests[place] = _Guest(bundle, timeout)
+    with _remote_workers_lock:
+        if place not in _remote_workers:
+            _remote_workers[place] = _RemoteWorker(bundle, timeout)
             threading.Thread(target=_end_when_abandoned, args=[place], daemon=True).start()
-        guest = _guests[place]
-        guest.task_key = get_worker().get_current_task()
+        worker = _remote_workers[place]
+        worker.task_key = get_worker().get_current_task()
     try:
-        return guest.process.run(task, pixels)
+        return worker.process.run(job, pixels)
     finally:
-        guest.idle_since, guest.task_key = time.monotonic(), None
+        worker.idle_since, worker.task_key = time.monotonic(), None
 
 
 def _end_when_abandoned(place: tuple[str, int]) -> None:
     while True:
         time.sleep(0.5)
-        with _guests_lock:
-            if place not in _guests:
+        with _remote_workers_lock:
+            if place not in _remote_workers:
                 return
-            if _guests[place].is_abandoned():
-                _guests.pop(place).end()
+            if _remote_workers[place].is_abandoned():
+                _remote_workers.pop(place).end()
                 return
 
 
 def _end_run(run: str) -> None:
-    with _guests_lock:
-        for place in [place for place in _guests if place[0] == run]:
-            _guests.pop(place).end()
+    with _remote_workers_lock:
+        for place in [place for place in _remote_workers if place[0] == run]:
+            _remote_workers.pop(place).end()

@@ -1,4 +1,4 @@
-"""Spreading tasks over workers, and the pool of local worker processes."""
+"""Spreading jobs over workers, and the pool of local worker processes."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ Tag = TypeVar("Tag")
 
 
 class Pool(ABC):
-    """Somewhere to run tasks."""
+    """Somewhere to run jobs."""
 
     def run(
         self, work: Iterable[tuple[Tag, Job, Image | None]]
     ) -> Iterator[tuple[Tag, dict[str, Any]]]:
-        """Yield each job's tag and outcome as it ends, with few tasks waiting at any time."""
+        """Yield each job's tag and outcome as it ends, with few jobs waiting at any time."""
         ended: queue.SimpleQueue[tuple[Tag, Any]] = queue.SimpleQueue()
         waiting: dict[int, Any] = {}
         digest = shared = None
@@ -44,8 +44,8 @@ class Pool(ABC):
         while waiting:
             yield collect()
 
-    def threads_for(self, tasks: int) -> int:
-        """Return the threads that each of so many tasks may use."""
+    def threads_for(self, jobs: int) -> int:
+        """Return the threads that each of so many jobs may use."""
         return 1
 
     def _share(self, pixels: Any) -> Any:
@@ -75,9 +75,9 @@ class LocalPool(Pool):
         self._unclaimed = list(self._workers)
         self._local = threading.local()
 
-    def threads_for(self, tasks: int) -> int:
+    def threads_for(self, jobs: int) -> int:
         """Share out the cores, so that a single large image gets them all."""
-        return max(1, thread_limit() // max(1, min(self._jobs, tasks)))
+        return max(1, thread_limit() // max(1, min(self._jobs, jobs)))
 
     def _window(self) -> int:
         return 2 * self._jobs

@@ -1,6 +1,6 @@
 """A handle on one worker process, which is killed at its time limit and replaced after a crash.
 
-A pool such as loky's cannot end one job: a crash or a kill there breaks every running job.
+A ready-made process pool cannot end one job: a crash or a kill there breaks every running job.
 """
 
 from __future__ import annotations
@@ -14,18 +14,19 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from benchkit.errors import FRAMEWORK, ending
 from benchkit.runner.messages import Bundle, CellJob, Job
-from benchkit.runner.worker.clock import PAUSE, RESTART
+from benchkit.runner.worker.clock import PAUSE, RESTART, RESUME
 from benchkit.store.provenance import stamped
 
 # Starting and compiling do not count against a time limit, but they too must end.
 _PAUSE_ALLOWANCE = 300.0
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # How late a time limit may be enforced.
 # Sums in a threaded BLAS depend on the thread count, and so would scores on --jobs.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -38,7 +39,7 @@ _BOOT = (
 
 
 class WorkerProcess:
-    """Runs tasks one at a time. Use it from one long-lived thread: the process dies with it.
+    """Runs jobs one at a time. Use it from one long-lived thread: the process dies with it.
 
     Parameters
     ----------
@@ -59,7 +60,9 @@ class WorkerProcess:
         self._timed_out = self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, job: Job, pixels: np.ndarray | None) -> dict[str, Any]:
+    def run(
+        self, job: Job, pixels: np.ndarray | None, on_progress: Callable[[Any], None] = print
+    ) -> dict[str, Any]:
         """Return a job's outcome, whatever becomes of the process."""
         if self._process is not None and self._process.poll() is not None:
             self._discard()
@@ -70,12 +73,13 @@ class WorkerProcess:
             digest = job.image_digest if isinstance(job, CellJob) else self._image
             self._send((job, pixels if digest != self._image else None))
             self._image = digest
-            return self._await_outcome()
+            return self._await_outcome(on_progress)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             status = self._discard()
             if self._timed_out:
                 return stamped({"status": "timeout", "error": f"killed after {self._timeout:g} s"})
-            return stamped({"status": "failed", "error": f"the cell {ending(status)}"})
+            subject = "the cell" if isinstance(job, CellJob) else "it"
+            return stamped({"status": "failed", "error": f"{subject} {ending(status)}"})
         finally:
             self._deadline = math.inf
 
@@ -126,13 +130,15 @@ class WorkerProcess:
         pickle.dump(message, self._process.stdin, protocol=5)
         self._process.stdin.flush()
 
-    def _await_outcome(self) -> dict[str, Any]:
+    def _await_outcome(self, on_progress: Callable[[Any], None]) -> dict[str, Any]:
         assert self._process is not None
         assert self._process.stdout is not None
         remaining = self._timeout
-        while isinstance(message := pickle.load(self._process.stdout), str):
+        while not isinstance(message := pickle.load(self._process.stdout), dict):
             now = time.monotonic()
-            if message == PAUSE:
+            if message not in (PAUSE, RESUME, RESTART):
+                on_progress(message)
+            elif message == PAUSE:
                 remaining = self._deadline - now
                 self._deadline += _PAUSE_ALLOWANCE
             else:

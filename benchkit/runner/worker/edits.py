@@ -12,7 +12,8 @@ from benchkit.components.plugin_files import loaded_helpers
 from benchkit.components.specs import argument_digest
 from benchkit.errors import InputError
 from benchkit.runner.keys.fingerprint import file_digest
-from benchkit.runner.messages import Bundle, Reference
+from benchkit.runner.keys.keyed_specs import KeyedSpec
+from benchkit.runner.messages import Bundle
 
 
 class Edits:
@@ -26,17 +27,17 @@ class Edits:
         self._count = 0
         self._edited: set[str] = set()
 
-    def check(self, references: Iterable[Reference]) -> None:
+    def check(self, components: Iterable[KeyedSpec]) -> None:
         """Raise if these components were built from files other than those behind their keys."""
         if self._bundle.files is not None:  # A cluster's worker has copies of its own.
             return
         self.read_new_modules()
-        for reference in references:
-            for value in reference.arguments.values():
-                if isinstance(value, Path) and _digest_now(value) not in reference.spec:
+        for component in components:
+            for value in component.arguments.values():
+                if isinstance(value, Path) and _digest_now(value) not in component.spec:
                     raise _refusal(value)
             for file in self._edited:
-                codes = (reference.code, self._bundle.framework)
+                codes = (component.code, self._bundle.framework)
                 if any(file in self._bundle.sources.get(code, ()) for code in codes):
                     raise _refusal(Path(file))
 

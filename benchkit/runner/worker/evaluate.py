@@ -17,10 +17,10 @@ from benchkit.frames.frame import Frame
 from benchkit.observation import Observation
 from benchkit.problem import Problem, run_solver
 
-_CURVE_SPACING = 1.5
-_WARM_UP_PASSES = 2
-_PREVIEW_SIDE = 256
-SMALLEST_SIDE = 16
+_CURVE_SPACING = 1.5  # The ratio between scored iterations: 18 points up to iteration 2,000.
+_WARM_UP_ITERATIONS = 2  # The second meets the kernels that the first skips.
+_PREVIEW_SIDE = 256  # The size at which the report shows a picture.
+SMALLEST_SIDE = 16  # A smaller image shows nothing, and gets no preview.
 
 
 class _WarmedUp(BaseException):
@@ -28,10 +28,10 @@ class _WarmedUp(BaseException):
 
 
 def warm_up(solver: Solver, observation: Observation, frame: Frame) -> None:
-    """Run a solver's first passes, so that compilation and set-up stay out of its time."""
+    """Run a solver's first iterations, so that compilation and set-up stay out of its time."""
 
     def stop_early(iteration: int, image: Callable[[], np.ndarray]) -> None:
-        if iteration >= _WARM_UP_PASSES:
+        if iteration >= _WARM_UP_ITERATIONS:
             raise _WarmedUp
 
     with contextlib.suppress(_WarmedUp):
@@ -39,7 +39,7 @@ def warm_up(solver: Solver, observation: Observation, frame: Frame) -> None:
 
 
 class _Curve:
-    """Scores a few of a solver's passes, and keeps the time that this takes."""
+    """Scores a few of a solver's iterations, and keeps the time that this takes."""
 
     def __init__(self, score: Callable[[np.ndarray], float], clock: Callable[[], float]) -> None:
         self.points: list[list[float]] = []

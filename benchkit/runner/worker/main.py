@@ -1,4 +1,4 @@
-"""A worker process: reads tasks on its standard input, and answers on its standard output."""
+"""A worker process: reads jobs on its standard input, and answers on its standard output."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from benchkit.runner.messages import Bundle
-from benchkit.runner.worker.clock import RESTART, Clock
+from benchkit.runner.worker.clock import RESTART
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # From linux/prctl.h.
 
 
-def _volunteer_to_die() -> None:
+def _end_with_parent() -> None:
     """Ask Linux to kill this process with its parent, and first when memory runs out."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -42,8 +42,8 @@ def _unpack(bundle: Bundle, root: Path) -> Any:
 
 
 def serve(root: str) -> None:
-    """Do tasks until the input ends."""
-    _volunteer_to_die()
+    """Do jobs until the input ends."""
+    _end_with_parent()
     # The pipes move aside, so that a plugin can neither print into them nor read from them.
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -59,7 +59,7 @@ def serve(root: str) -> None:
     from benchkit.runner.worker.state import WorkerState
 
     bundle = pickle.load(inbox)
-    state = WorkerState(bundle, Clock(send), _unpack(bundle, Path(root).absolute()))
+    state = WorkerState(bundle, send, _unpack(bundle, Path(root).absolute()))
     clean: Any = None
     while True:
         try:

@@ -10,15 +10,15 @@ from benchkit.suite import Suite
 def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
     registry = Registry()
     planner = Planner(registry, ImageFinder(registry, ReadOptions(), None))
-    (cross,) = planner.plan(registry.component("suite", name).build(), None, Suite())
-    assert {image.dataset for image in cross.images} == {"builtin"}
+    (plan,) = planner.plan(registry.component("suite", name).build(), None, Suite())
+    assert {image.dataset for image in plan.images} == {"builtin"}
     bundled = {
         n
         for n in registry.names("transform")
         if registry.find("transform", n).plugin.startswith("benchkit_")
     }
-    assert {transform.name for transform, _ in cross.entries} == bundled - {"ddct"}
-    for transform, asked in cross.entries:
+    assert {transform.name for transform, _ in plan.entries} == bundled - {"ddct"}
+    for transform, asked in plan.entries:
         if transform.name not in ("curvelet", "haar"):  # Perhaps not installed; has no overlap.
             taken = set(transform.build().boundaries)
             if "extension" in taken:

@@ -11,8 +11,8 @@ import pytest
 
 import benchkit
 from benchkit.components.registry import Registration, Registry
-from benchkit.runner.cells import Keys
 from benchkit.runner.keys.fingerprint import Fingerprints
+from benchkit.runner.keys.keyed_specs import Keys
 from benchkit.runner.keys.source_graph import FRAMEWORK, SourceGraph
 
 PLUGIN = """
@@ -99,7 +99,7 @@ def test_a_file_named_by_a_text_parameter_counts(plugin, tmp_path):
     def digest(content):
         (tmp_path / "bank.txt").write_text(content)
         component = registry.component("solver", f"a:bank={tmp_path / 'bank.txt'}")
-        return Keys(registry).piece(component).digest
+        return Keys(registry).keyed(component).digest
 
     assert digest("1") == digest("1") != digest("2")
 

@@ -50,7 +50,7 @@ def test_a_mistake_is_named(tmp_path, content, message):
 
 
 def test_a_suite_saved_in_format_1_runs_with_paths_relative_to_itself(tmp_path, monkeypatch):
-    suite = Path(__file__).parents[1] / "fixtures" / "format-1" / "suite.toml"
+    suite = Path(__file__).parents[2] / "fixtures" / "format-1" / "suite.toml"
     monkeypatch.chdir(tmp_path)
     table = benchkit.run(suite, jobs=1)
     assert table.groupby("solver").status.agg(list).to_dict() == {
