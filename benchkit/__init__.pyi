@@ -34,3 +34,5 @@ from .suite import Claim as Claim
 from .suite import Entry as Entry
 from .suite import Reproduction as Reproduction
 from .suite import Suite as Suite
+
+__version__: str

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchkit.components.registry import Registry
-from benchkit.contracts import BOUNDARY_KINDS, Boundary, Solution, Transform
+from benchkit.components.registry import Registry, installed_registry
+from benchkit.contracts import Boundary, Solution, Transform
 from benchkit.errors import InputError, Unsupported
 from benchkit.frames.frame import Frame, refusal
 from benchkit.observation import Observation, generator_for, image_digest, observe
@@ -21,16 +20,11 @@ from benchkit.problem import Problem, run_solver
 Plugins = Iterable[str | Path] | Registry
 
 
-@functools.cache
-def _installed() -> Registry:
-    return Registry()
-
-
 def registry_for(plugins: Plugins) -> Registry:
     """Return a registry with these plugin files, or the registry that was given."""
     if isinstance(plugins, Registry):
         return plugins
-    return Registry(plugins) if plugins else _installed()
+    return Registry(plugins) if plugins else installed_registry()
 
 
 def installed_boundaries(registry: Registry) -> list[Boundary]:
@@ -50,7 +44,6 @@ def boundary_for(transform: Transform, spec: Any, registry: Registry) -> Boundar
             if transform.boundaries
             else None
         )
-    spec = registry.default_boundary([spec]) if spec in BOUNDARY_KINDS else spec
     boundary = registry.component("boundary", spec).build()
     if refusal(transform, boundary):
         raise Unsupported(refusal(transform, boundary, installed_boundaries(registry)))

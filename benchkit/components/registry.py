@@ -20,6 +20,7 @@ from benchkit import hookspecs
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.plugin_files import existing_file, import_file
 from benchkit.components.specs import Component, Grid, contract_of, split_spec
+from benchkit.contracts import BOUNDARY_KINDS, Boundary, Degradation, Solver, Transform
 from benchkit.errors import InputError, Notice, one_line, suggest
 
 
@@ -143,19 +144,22 @@ class Registry:
 
     def default_boundary(self, taken: Iterable[str]) -> Component:
         """Return the first of a transform's boundaries; for a kind, the first of that kind."""
-        first = next(iter(taken))
-        if first not in self._offers["boundary"]:
-            for name in self.names("boundary"):
-                factory = self.find("boundary", name).factory
-                if getattr(factory, "kind", None) == first or getattr(
-                    factory, f"is_{first}", False
-                ):
-                    return self.component("boundary", name)
-        return self.component("boundary", first)
+        return self.component("boundary", self._boundary_named(next(iter(taken))))
+
+    def _boundary_named(self, word: str) -> str:
+        """Return the name of a boundary of this kind, unless the word is a name or no kind."""
+        if word in self._offers["boundary"] or word not in BOUNDARY_KINDS:
+            return word
+        for name in [] if word in self._defaults else self.names("boundary"):
+            factory = self.find("boundary", name).factory
+            if getattr(factory, "kind", None) == word or getattr(factory, f"is_{word}", False):
+                return name
+        return self._defaults.get(word, word)
 
     def grid(self, kind: str, spec: Any, base: Path | None = None) -> Grid:
         """Parse a spec, whose files are relative to `base`, or adopt an object."""
         text = spec if isinstance(spec, str) else self.adopt(kind, spec)
+        text = self._boundary_named(text) if kind == "boundary" else text
         return Grid(kind, text, self.find(kind, split_spec(text)[0]).factory, base)
 
     def component(self, kind: str, spec: Any) -> Component:
@@ -188,8 +192,6 @@ def _factory_of(kind: str, thing: Any) -> Any:
 
 def is_factory(thing: Any) -> bool:
     """Tell a class or function from a ready component, which may be callable as well."""
-    from benchkit.contracts import Boundary, Degradation, Solver, Transform
-
     return callable(thing) and not isinstance(thing, Transform | Boundary | Degradation | Solver)
 
 
@@ -211,3 +213,9 @@ class _Ready:
 @functools.cache
 def _installed_plugins() -> list[Any]:
     return sorted(entry_points(group="benchkit"), key=lambda point: point.value)
+
+
+@functools.cache
+def installed_registry() -> Registry:
+    """Return the registry of the installed plugins alone, which is made once."""
+    return Registry()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
 from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords
@@ -18,8 +19,6 @@ from benchkit.text import listing
 
 _LONGEST_HINT = 200  # Characters: about two lines of a terminal.
 _SORT_DECIMALS = 9  # Means that differ only by rounding error keep their alphabetical order.
-
-DEFAULT_BASELINE = "dct"
 
 
 @dataclass(slots=True)
@@ -225,7 +224,7 @@ def _summarise(entrant: Entrant, images: dict[str, list[Record]]) -> tuple[Row, 
 
 def _baseline_candidates(board: Leaderboard, asked: str | None) -> Sequence[int]:
     """Return the rows that could be the baseline, of which the highest is taken."""
-    name = asked or DEFAULT_BASELINE
+    name = asked or installed_registry().default("baseline")
     ranked = [row.entrant for row in board.rows]
     named = _named(name, [*ranked, *board.unranked])
     if usable := [index for index in named if index < len(ranked)]:

@@ -133,7 +133,7 @@ def run(
     max_megapixels: float = 100,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Plan transforms, boundaries, degradations and solvers over images.
+    """Cross transforms, boundaries, degradations and solvers over images.
 
     Parameters
     ----------

@@ -10,8 +10,8 @@ from dataclasses import replace
 from benchkit.components.parameters import format_value
 from benchkit.runner.cells import Cell, Configuration
 from benchkit.runner.dispatch import Dispatcher
+from benchkit.runner.interval_search import Values, search
 from benchkit.runner.planning.datasets import Image
-from benchkit.runner.search import Values, search
 from benchkit.store.records import Record
 
 # Above this, a PSNR measures only rounding. With the cap, one exact image cannot decide a search.

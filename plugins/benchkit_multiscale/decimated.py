@@ -51,7 +51,7 @@ class DecimatedWavelet(benchkit.Transform):
         bank = pywt.Wavelet(self.wavelet, [*filters.analysis, *filters.synthesis])
         # With each side reversed and in the other's place, a step is the other's transpose.
         transposed = pywt.Wavelet(self.wavelet, bank.inverse_filter_bank)
-        is_periodic = self.boundary is None or self.boundary.name == "periodic"
+        is_periodic = self.boundary is None or "periodic" in self.boundary.answers_to()
         mode, outside = ("periodization",) * 2 if is_periodic else ("symmetric", "zero")
         self._split = functools.partial(pywt.dwt, wavelet=bank, mode=mode)
         self._merge = functools.partial(_merge, wavelet=bank, mode=mode)

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 
 import benchkit
-from benchkit_tasks import suites
+from benchkit_tasks import single_tasks
 
 
 @benchkit.hookimpl
 def benchkit_suites() -> dict[str, Callable[[], benchkit.Suite]]:
     """Register the suites."""
     return {
-        "quick": suites.quick,
-        "denoise": suites.denoise,
-        "inpaint": suites.inpaint,
-        "sense": suites.sense,
-        "deblur": suites.deblur,
-        "approximate": suites.approximate,
+        "quick": single_tasks.quick,
+        "denoise": single_tasks.denoise,
+        "inpaint": single_tasks.inpaint,
+        "sense": single_tasks.sense,
+        "deblur": single_tasks.deblur,
+        "approximate": single_tasks.approximate,
     }
 
 
@@ -27,6 +27,7 @@ def benchkit_defaults() -> dict[str, str]:
         "data": "builtin",
         "tuning_data": "tuning",
         "baseline": "dct",
+        "termination": "terminate",
         # For `benchkit restore`. Undecimated wavelets denoise well, but they fill holes poorly,
         # and cost pds five times the memory.
         "degradation": "noise",

@@ -65,3 +65,15 @@ def test_unusual_factories_and_objects_are_adopted():
     assert registry.adopt("transform", functools.partial(blocks, gain=2)) == "blocks"
     component = registry.component("transform", "blocks:matrix=1:gain=2")
     assert component.arguments == {"matrix": 1}
+
+
+def test_a_kind_of_boundary_stands_for_the_bundled_one_wherever_a_name_does():
+    import benchkit
+
+    registry = Registry()
+    registry.adopt("boundary", type("Abrupt", (benchkit.Termination,), {}))
+    kinds = registry.component("transform", "nsolt").build().boundaries
+    assert [registry.component("boundary", kind).name for kind in kinds] == [
+        "terminate",
+        "periodic",
+    ]

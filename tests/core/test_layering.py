@@ -150,7 +150,12 @@ def test_no_two_types_share_a_name():
 def test_every_imported_package_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    lines = [*project["dependencies"], *extras["cluster"], *extras["curvelets"]]
+    lines = [
+        *project["dependencies"],
+        *extras["cluster"],
+        *extras["curvelets"],
+        "psutil",
+    ]  # Used only if present.
     declared = {word for line in lines for word in re.findall(r"[a-z][\w-]+", line)}
     imported = {
         name.partition(".")[0]

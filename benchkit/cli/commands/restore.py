@@ -91,8 +91,8 @@ def _describe(done: Restoration, method: RestoreOptions) -> None:
         say(f"estimated sigma: {', '.join(f'{sigma:.1f}' for sigma in done.sigmas)}{where}")
     elif done.known < 1 and not done.sigmas[0]:
         say("they are taken as exact; if they are noisy, give the degradation a sigma")
-    passes = f", {done.iterations} iterations" if done.iterations > 1 else ""
-    say(f"method: -t {method.transform} -d {method.degradation} -s {done.solver}{passes}")
+    iterations = f", {done.iterations} iterations" if done.iterations > 1 else ""
+    say(f"method: -t {method.transform} -d {method.degradation} -s {done.solver}{iterations}")
     height, width, channels = done.picture.samples.shape
     kind = "grey" if channels == 1 else "colour"
     kind += "" if done.picture.alpha is None else " with alpha"

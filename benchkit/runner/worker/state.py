@@ -16,13 +16,14 @@ from typing import Any
 
 import numpy as np
 
+from benchkit.api import installed_boundaries
 from benchkit.checks import quick
 from benchkit.checks.checklist import Checklist, explain
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.errors import InputError, Notice, Unsupported, one_line
-from benchkit.frames.frame import Frame
+from benchkit.frames.frame import Frame, refusal
 from benchkit.kernels import threads
 from benchkit.observation import Observation, generator_for, observe
 from benchkit.runner.cells import Configuration
@@ -173,8 +174,11 @@ class WorkerState:
         return outcome
 
     def _entry(self, configuration: Configuration) -> tuple[Any, Any]:
-        transform, boundary = configuration.transform, configuration.boundary
-        return self._build(transform), self._build(boundary) if boundary.code else None
+        transform = self._build(configuration.transform)
+        boundary = self._build(configuration.boundary) if configuration.boundary.code else None
+        if boundary and refusal(transform, boundary):
+            raise Unsupported(refusal(transform, boundary, installed_boundaries(self._registry)))
+        return transform, boundary
 
     def _first_fault(self, configuration: Configuration) -> str | None:
         """Run the quick checks once, so that a wrong adjoint is never ranked."""

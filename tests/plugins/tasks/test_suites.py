@@ -20,7 +20,7 @@ def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
     assert {transform.name for transform, _ in plan.entries} == bundled - {"ddct"}
     for transform, asked in plan.entries:
         if transform.name not in ("curvelet", "haar"):  # Perhaps not installed; has no overlap.
-            taken = set(transform.build().boundaries)
+            taken = {b.replace("termination", "terminate") for b in transform.build().boundaries}
             if "extension" in taken:
                 taken = {"periodic", "symmetric", "mean"}
             assert {boundary.name for boundary in asked} == (taken if len(taken) > 1 else set())
