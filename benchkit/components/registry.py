@@ -23,6 +23,10 @@ from benchkit.components.specs import Component, Grid, contract_of, split_spec
 from benchkit.contracts import BOUNDARY_KINDS, Boundary, Degradation, Solver, Transform
 from benchkit.errors import InputError, Notice, one_line, suggest
 
+# The audit event by which a worker learns that one plugin builds another's component by its spec.
+LOOKUP_EVENT = "benchkit.lookup"
+THIS_PROGRAM = "this program"  # Stands for the plugin of whatever is defined on the spot.
+
 
 @dataclass(frozen=True)
 class Registration:
@@ -42,6 +46,8 @@ class Registry:
     ----------
     plugin_files : iterable of path
         Python files to load beside the installed plugins.
+    before_loading : callable
+        Is given each plugin's name just before that plugin is imported.
 
     Attributes
     ----------
@@ -49,7 +55,12 @@ class Registry:
         The error of each plugin that failed to load.
     """
 
-    def __init__(self, plugin_files: Iterable[str | Path] | str | Path = ()) -> None:
+    def __init__(
+        self,
+        plugin_files: Iterable[str | Path] | str | Path = (),
+        before_loading: Callable[[str], None] = lambda plugin: None,
+    ) -> None:
+        self._before_loading = before_loading
         if isinstance(plugin_files, str | Path):
             plugin_files = [plugin_files]
         self.plugin_files = list(dict.fromkeys(map(existing_file, plugin_files)))
@@ -67,6 +78,7 @@ class Registry:
 
     def _load(self, name: str, importer: Callable[[], Any]) -> None:
         plugin = None
+        self._before_loading(name)
         try:
             plugin = importer()
             self._manager.register(plugin, name)
@@ -125,6 +137,7 @@ class Registry:
         if not offers:
             broken = f" ({', '.join(self.broken)} failed to load)" if self.broken else ""
             raise InputError(f"unknown {kind} '{name}'{broken}; {suggest(name, self.names(kind))}")
+        sys.audit(LOOKUP_EVENT, self, offers[0].plugin)
         return offers[0]
 
     def adopt(self, kind: str, thing: Any, name: str | None = None) -> str:
@@ -139,7 +152,7 @@ class Registry:
         while unique in self._offers[kind]:
             count += 1
             unique = f"{stem}-{count}"
-        self._offers[kind][unique] = [Registration(factory, "this program")]
+        self._offers[kind][unique] = [Registration(factory, THIS_PROGRAM)]
         return unique
 
     def default_boundary(self, taken: Iterable[str]) -> Component:

@@ -50,6 +50,7 @@ class ImageFinder:
 
     def __init__(self, registry: Registry, reading: ReadOptions, out: Path | None) -> None:
         self._registry, self._reading, self._out = registry, reading, out
+        self.files: set[Path] = set()  # Those that were read as images.
         self._kept_bytes = 0
         self._found: dict[tuple[Any, ...], list[Image]] = {}
 
@@ -110,6 +111,8 @@ class ImageFinder:
         self, dataset: str, name: str, source: Any, reading: ReadOptions, preview: bool
     ) -> Image:
         load = functools.partial(_load, name, source, reading)
+        if isinstance(source, str | os.PathLike):
+            self.files.add(Path(source).resolve())
         pixels = load()
         digest = image_digest(pixels)
         self._kept_bytes += pixels.nbytes

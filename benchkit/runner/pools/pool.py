@@ -31,7 +31,9 @@ class Pool(ABC):
         def collect() -> tuple[Tag, dict[str, Any]]:
             tag, future = ended.get()
             del waiting[id(future)]
-            return tag, self._outcome(future)
+            outcome = self._outcome(future)
+            outcome.pop("uses", ())
+            return tag, outcome
 
         for tag, job, image in work:
             while len(waiting) >= self._window() or not ended.empty():
