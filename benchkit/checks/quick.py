@@ -1,10 +1,17 @@
 """The checks that a run makes first, so that a wrong adjoint is never ranked."""
 
+from collections.abc import Callable
 from typing import Any
 
 from benchkit.api import frame
 from benchkit.checks.probes import Fault, tolerance_for
-from benchkit.checks.subjects import DegradationSubject, Subject, TransformSubject
+from benchkit.checks.subjects import (
+    DEGRADED_SHAPE,
+    DegradationSubject,
+    Subject,
+    TransformSubject,
+    small_shape,
+)
 from benchkit.components.registry import Registry
 from benchkit.contracts import Boundary, Degradation, Transform
 from benchkit.frames.frame import Frame
@@ -13,12 +20,24 @@ from benchkit.frames.frame import Frame
 _DOUBLE_TOLERANCE = 1e-6
 
 
-def transform_failure(transform: Transform, boundary: Boundary | None, dtype: Any) -> str | None:
-    """Return what is wrong with a transform, in one line, or None.
+def transform_failure(
+    transform: Transform,
+    boundary: Boundary | None,
+    dtype: Any,
+    shape: tuple[int, ...] | None = None,
+) -> str | None:
+    """Return what is wrong with a transform, in one line, or None if the checks ran and passed.
 
-    It is tried on one small shape, in `dtype` alone. Its own exceptions pass through.
+    They run in `dtype` alone, on the first shape that raises no exception: a few small ones, and
+    then `shape`, the real image's. If none works, the exception of `shape` passes through, or
+    without a `shape` the first. It is `NoInverse` if all passed but there is no inverse to check.
     """
-    return _failure(TransformSubject(transform, boundary, dtype=dtype), dtype)
+    return _failure(
+        lambda tried: TransformSubject(transform, boundary, tried, dtype),
+        small_shape(transform),
+        shape,
+        dtype,
+    )
 
 
 def checked_frame(
@@ -27,20 +46,39 @@ def checked_frame(
     """Bind a transform as `benchkit.frame` does, but raise a `Fault` if a quick check fails."""
     bound = frame(spec, shape, boundary, dtype, plugins=registry)
     unbound = registry.component("transform", spec).build()
-    if failure := transform_failure(unbound, bound.transform.boundary, dtype):
+    if failure := transform_failure(unbound, bound.transform.boundary, dtype, bound.shape):
         raise Fault(failure)
     return bound
 
 
-def degradation_failure(degradation: Degradation, dtype: Any) -> str | None:
+def degradation_failure(
+    degradation: Degradation, dtype: Any, shape: tuple[int, ...] | None = None
+) -> str | None:
     """Return what is wrong with a degradation, as `transform_failure` does for a transform."""
-    return _failure(DegradationSubject(degradation, dtype=dtype), dtype)
+    return _failure(
+        lambda tried: DegradationSubject(degradation, tried, dtype), DEGRADED_SHAPE, shape, dtype
+    )
 
 
-def _failure(subject: Subject, dtype: Any) -> str | None:
-    subject.tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
-    try:
-        subject.essentials()
-    except Fault as fault:
-        return str(fault)
-    return None
+def _failure(
+    bind: Callable[[Any], Subject], wide: tuple[int, int], real: tuple[int, ...] | None, dtype: Any
+) -> str | None:
+    def on(shape: tuple[int, ...]) -> str | None:
+        try:
+            subject = bind(shape)
+            subject.tolerance = tolerance_for(dtype, _DOUBLE_TOLERANCE)
+            subject.essentials()
+        except Fault as fault:
+            return str(fault)
+        return None
+
+    refusals = []
+    # The square comes last, since it hides swapped axes.
+    for shape in (wide, wide[::-1], (max(wide), max(wide))):
+        try:
+            return on(shape)
+        except (Exception, SystemExit) as refusal:
+            refusals.append(refusal)
+    if real is None:
+        raise refusals[0]
+    return on(tuple(real))

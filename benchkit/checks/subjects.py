@@ -163,8 +163,8 @@ class TransformSubject(Subject):
         return error
 
     def statements(self) -> float:
-        """Check the inverse and the frame bounds."""
-        return max(self.reconstructs(), self.within_bounds())
+        """Check the frame bounds, and last the inverse, which may not exist."""
+        return max(self.within_bounds(), self.reconstructs())
 
 
 class DegradationSubject(Subject):

@@ -55,5 +55,12 @@ def test_only_the_given_dtype_and_an_allowed_shape_are_used(wrong):
 def test_refusals_and_the_plugins_own_exceptions_pass_through(wrong):
     with pytest.raises(benchkit.Unsupported, match="no inverse"):
         transform_failure(wrong("Singular")(), None, np.float64)
-    with pytest.raises(ValueError, match="matmul"):
-        transform_failure(wrong("SquareOnly")(), None, np.float64)
+
+    class Broken(wrong("Cosine")):
+        def adjoint(self, coefficients):
+            raise KeyError(self.shape)
+
+    with pytest.raises(KeyError, match="32, 64"):
+        transform_failure(Broken(), None, np.float64)
+    with pytest.raises(KeyError, match="50, 70"):
+        transform_failure(Broken(), None, np.float64, (50, 70))
