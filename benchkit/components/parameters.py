@@ -12,6 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
+from benchkit.components.quoting import QuotedText, quote_if_needed, unquote
 from benchkit.errors import InputError, suggest
 
 REQUIRED = inspect.Parameter.empty
@@ -93,15 +94,20 @@ class Parameter:
         return " or ".join(words)
 
     def parse(self, text: str, base: Path | None = None) -> Any:
-        """Return the value that `text` spells, with a file taken relative to `base`."""
+        """Return the value that `text` spells, with a file taken relative to `base`.
+
+        In quotes it is a file or text, if the parameter takes either.
+        """
         if self.default is None and text.lower() == "none":
             return None
+        inner = unquote(text)
         for choice in self.choices:
-            if text == format_value(choice):
+            if inner == unquote(format_value(choice)):
                 return choice
-        for kind in self.kinds:
+        textual = [kind for kind in self.kinds if kind in (Path, str) and inner != text]
+        for kind in textual or self.kinds:
             try:
-                value = _convert(text, kind, base)
+                value = _convert(inner, kind, base)
             except (ValueError, KeyError, OverflowError):
                 continue
             if kind is Path and not value.is_file():
@@ -133,6 +139,8 @@ def format_value(value: Any) -> str:
     """Spell a value so that `Parameter.parse` reads it back exactly."""
     if isinstance(value, bool) or value is None:
         return str(value).lower()
+    if isinstance(value, str | Path):
+        return quote_if_needed(value if isinstance(value, QuotedText) else str(value))
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
