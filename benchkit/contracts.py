@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -284,6 +284,12 @@ class Solution:
 class Solver(ABC):
     """Restores an image from its measurements, with any frame.
 
+    Attributes
+    ----------
+    needs_frame : bool
+        A class that sets this to False is a method without a transform, which leaderboards show
+        as a reference. It gets ``frame=None``, and a problem of the image's own shape.
+
     Examples
     --------
     >>> class Clip(benchkit.Solver):
@@ -294,9 +300,11 @@ class Solver(ABC):
     1.0
     """
 
+    needs_frame: bool = True
+
     @abstractmethod
     def solve(self, problem: Problem, frame: Frame) -> Solution | np.ndarray:
-        """Return an image of ``frame.shape``, or raise `benchkit.Unsupported` with a reason."""
+        """Return an image of ``problem.shape``, or raise `benchkit.Unsupported` with a reason."""
 
 
 class Metric(ABC):
@@ -326,6 +334,9 @@ class Dataset:
         From a name to a file, an array, or a function that returns an array.
     credit : str
         Who made the images, and on what terms they may be used.
+    published : mapping
+        From a degradation's spec, such as ``"noise:sigma=25"``, to one sentence that quotes
+        published scores on these images, with their source.
 
     Examples
     --------
@@ -335,6 +346,7 @@ class Dataset:
 
     images: Mapping[str, Path | np.ndarray | Callable[[], np.ndarray]]
     credit: str = ""
+    published: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from benchkit.contracts import Solution, Solver
+from benchkit.errors import InputError
 from benchkit.frames.frame import Frame
 from benchkit.frames.padding import Padding
 from benchkit.kernels.buffers import read_only
@@ -22,7 +24,7 @@ class Problem:
     """Find x from ``observed = operator.forward(x) + noise``.
 
     x has the frame's shape. Where that is larger than the image, the margin is unobserved, and
-    the framework crops it from the solution.
+    the framework crops it from the solution. Without a frame, x has the image's shape.
 
     Attributes
     ----------
@@ -92,6 +94,11 @@ class Problem:
                 iteration, lambda: self._padding.crop(image() if callable(image) else image)
             )
 
+    def _without_margin(self) -> Problem:
+        if not self._padding.is_needed:
+            return self
+        return Problem(self._observation, self.image_shape, self._monitor)
+
 
 def _masking(mask: np.ndarray, dtype: np.dtype) -> Operator:
 
@@ -114,9 +121,21 @@ def _after_crop(operator: Operator, padding: Padding, dtype: np.dtype) -> Operat
     return Operator(forward, adjoint, template(padding.canvas, dtype), operator.norm)
 
 
-def run_solver(solver: Solver, problem: Problem, frame: Frame) -> Solution:
-    """Solve on the frame's canvas, check what comes back, and crop it to the image."""
-    found = solver.solve(problem, frame.canvas)
+def run_solver(solver: Solver, problem: Problem, frame: Frame | None) -> Solution:
+    """Solve on the frame's canvas, check what comes back, and crop it to the image.
+
+    A solver that needs no frame gets None, and the problem without its margin.
+    """
+    canvas: Any = None  # Solver.solve is annotated for the usual case, which has a frame.
+    if not solver.needs_frame:
+        problem = problem._without_margin()
+    elif frame is None:
+        raise InputError(
+            "this solver needs a transform: its class does not set needs_frame = False"
+        )
+    else:
+        canvas = frame.canvas
+    found = solver.solve(problem, canvas)
     solution = found if isinstance(found, Solution) else Solution(found)
     image = solution.image
     if not isinstance(image, np.ndarray) or image.dtype.kind != "f":

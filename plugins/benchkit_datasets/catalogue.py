@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import benchkit
-from benchkit_datasets.sources import bundled_file, checked_file
+from benchkit_datasets.installed import installed_file
+from benchkit_datasets.sources import checked_file
 
 _PEAK = 255  # The largest 8-bit value.
 
@@ -21,7 +22,7 @@ def dataset_factory(path: Path) -> Callable[[], benchkit.Dataset]:
     def dataset() -> benchkit.Dataset:
         entries = manifest["images"].items()
         images = {name: functools.partial(_image, path.stem, **keys) for name, keys in entries}
-        return benchkit.Dataset(images, credit)
+        return benchkit.Dataset(images, credit, manifest.get("published", {}))
 
     dataset.__doc__ = f"{manifest['summary']}\n\nReferences\n----------\n{credit}\n"
     return dataset
@@ -30,7 +31,7 @@ def dataset_factory(path: Path) -> Callable[[], benchkit.Dataset]:
 def _image(
     dataset: str,
     file: str = "",
-    skimage: str = "",
+    installed: str = "",
     zoneplate: int = 0,
     crop: Sequence[int] = (),
     resize: int = 0,
@@ -39,8 +40,7 @@ def _image(
     if zoneplate:  # Its frequency reaches the Nyquist rate at the edges.
         squares = (np.arange(zoneplate) - zoneplate // 2) ** 2
         return 0.5 + 0.5 * np.cos(np.pi * np.add.outer(squares, squares) / zoneplate)
-    path = checked_file(file, dataset) if file else bundled_file(skimage)
-    levels = np.rint(_PEAK * benchkit.load_image(path)).astype(np.uint8)
+    levels = _grey_levels(checked_file(file, dataset) if file else installed_file(installed))
     if crop:
         top, left, side = crop
         levels = levels[top : top + side, left : left + side]
@@ -50,3 +50,10 @@ def _image(
         resized = Image.fromarray(levels).resize((resize, resize), Image.Resampling.BICUBIC)
         levels = np.asarray(resized)
     return levels / _PEAK
+
+
+def _grey_levels(path: Path) -> np.ndarray:
+    if path.suffix == ".npz":  # PyWavelets keeps an 8-bit grey image as the array "data".
+        with np.load(path) as archive:
+            return archive["data"]
+    return np.rint(_PEAK * benchkit.load_image(path)).astype(np.uint8)
