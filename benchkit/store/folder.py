@@ -6,7 +6,6 @@ import contextlib
 import errno
 import hashlib
 import json
-import os
 import re
 import time
 import uuid
@@ -15,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from benchkit.atomic import write_atomically
+from benchkit.atomic import locked, sync, write_atomically
 from benchkit.errors import InputError, Notice
 from benchkit.store.current import current_records, outdated
 from benchkit.store.records import COLUMNS, Record, to_csv
@@ -29,6 +28,7 @@ _PREVIEW_NAME = re.compile(r"[0-9a-f]{24}\.png")
 # A record survives a kill once written. Syncing guards against power loss too, at a cost
 # that only cells of a few milliseconds would feel.
 _SYNC_SECONDS = 0.05
+_LOCK_SECONDS = 30.0  # The longest wait for another run to write its table: a choice.
 
 
 def check_format(folder: Path, must_exist: bool) -> None:
@@ -134,16 +134,12 @@ class Store:
             raise OSError(error.errno, f"{error.strerror}; {advice}", str(self.folder)) from None
 
     def _finish(self, folder: Path) -> None:
-        from filelock import FileLock
-
         if self._file is not None:
             with self._file:
-                os.fsync(self._file.fileno())
+                sync(self._file.fileno())
             self._file = None
         # Under a lock, so that the last run to finish has seen every other's records.
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(NotImplementedError):  # A disk without locks.
-                stack.enter_context(FileLock(folder / "records" / ".lock"))
+        with locked(folder / "records" / ".lock", _LOCK_SECONDS):
             self._read_new(folder)
             has_news = len(self.records) > self._first_count
             table = current_records(self.records) if has_news else self.current
@@ -171,7 +167,7 @@ class Store:
         while line:
             line = line[self._file.write(line) :]
         if time.monotonic() - self._synced > _SYNC_SECONDS:
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno())
             self._synced = time.monotonic()
         return record
 

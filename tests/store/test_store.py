@@ -1,7 +1,10 @@
+import errno
+import fcntl
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import benchkit
@@ -104,3 +107,27 @@ def test_merge_reports_conflicts_and_chooses_nothing(cli, saved, tmp_path, chang
     outcome = cli("merge", saved("a"), saved("b", change), "--out", tmp_path / "all")
     assert (outcome.status, message in outcome.err) == (1, True)
     assert not (tmp_path / "all").exists()
+
+
+@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS", "EOPNOTSUPP", "EINVAL"])
+def test_a_disk_without_locks_or_syncing_still_gets_its_table(tmp_path, monkeypatch, rows, code):
+    def refuse(*arguments):
+        raise OSError(getattr(errno, code), code)
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr("os.fsync", refuse)
+    (tmp_path / "records").mkdir()
+    (tmp_path / "records" / ".lock").write_text("left by a run that was killed")
+    options = {"degradations": "noise", "solvers": "threshold:k=3", "data": np.eye(16)}
+    benchkit.run(transforms="dct", **options, jobs=1, out=tmp_path)
+    assert [row["status"] for row in rows(tmp_path)] == ["ok"]
+
+
+def test_a_lock_that_is_never_freed_only_delays_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("benchkit.store.folder._LOCK_SECONDS", 0.05)
+    (tmp_path / "records").mkdir()
+    with (tmp_path / "records" / ".lock").open("w") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        with Store(tmp_path).open():
+            pass
+    assert (tmp_path / "results.csv").exists()
