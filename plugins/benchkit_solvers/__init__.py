@@ -4,9 +4,13 @@ from collections.abc import Callable
 
 import benchkit
 from benchkit_solvers.pds.solver import Pds
+from benchkit_solvers.pursuit.solver import Pursuit
 from benchkit_solvers.synthesis.iht import Iht
 from benchkit_solvers.synthesis.ista import Fista, Ista
 from benchkit_solvers.thresholding import Nla, Threshold
+from benchkit_solvers.wiener.solvers import Wiener, WienerLoop
+
+__all__ = ["Pds"]
 
 
 @benchkit.hookimpl
@@ -19,4 +23,7 @@ def benchkit_solvers() -> dict[str, Callable[..., benchkit.Solver]]:
         "ista": Ista,
         "fista": Fista,
         "iht": Iht,
+        "wiener": Wiener,
+        "wiener-loop": WienerLoop,
+        "pursuit": Pursuit,
     }

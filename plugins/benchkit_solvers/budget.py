@@ -19,6 +19,11 @@ def check_keep(keep: float) -> None:
         )
 
 
+def reals_to_keep(problem: benchkit.Problem, keep: float) -> int:
+    """Return the budget as a count of real numbers."""
+    return int(keep if keep >= 1 else round(keep * math.prod(problem.image_shape), _DECIMALS))
+
+
 class Budget:
     """Zeroes all coefficients but those with the largest modulus for their band's weight."""
 
@@ -30,8 +35,7 @@ class Budget:
         weighting: Weighting,
         lowpass_weight: float,
     ) -> None:
-        reals = keep if keep >= 1 else round(keep * math.prod(problem.image_shape), _DECIMALS)
-        self._count = int(reals) // frame.reals_per_coefficient
+        self._count = reals_to_keep(problem, keep) // frame.reals_per_coefficient
         levels = noise_levels(frame, weighting, lowpass_weight)
         if frame.bands.sizes[levels == 0].sum() > self._count:  # Not even the lowpass fits.
             levels = np.where(levels == 0, noise_levels(frame, weighting, 1), np.inf)

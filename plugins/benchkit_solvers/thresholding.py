@@ -43,7 +43,7 @@ class Threshold(benchkit.Solver):
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Return the inverse of the thresholded coefficients."""
-        coefficients = frame.forward(_whole_image(problem, "threshold"))
+        coefficients = frame.forward(whole_image(problem, "threshold"))
         from benchkit_solvers.arrays.coefficient_kernels import hard_threshold, soft_threshold
 
         universal = math.sqrt(2 * math.log(math.prod(problem.image_shape)))
@@ -78,14 +78,14 @@ class Nla(benchkit.Solver):
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Return the inverse of the kept coefficients."""
-        coefficients = frame.forward(_whole_image(problem, "nla"))
+        coefficients = frame.forward(whole_image(problem, "nla"))
         Budget(problem, frame, self.keep, self.weights, self.lowpass_weight).enforce(coefficients)
         image = frame.inverse(coefficients)  # S keep_largest(F y)
         problem.report(1, image)
         return benchkit.Solution(image)
 
 
-def _whole_image(problem: benchkit.Problem, solver: str) -> np.ndarray:
+def whole_image(problem: benchkit.Problem, solver: str) -> np.ndarray:
     """Return the observed image, mirrored into the canvas's margin."""
     if not problem.is_complete:
         raise benchkit.Unsupported(

@@ -1,9 +1,10 @@
 """A weight for each band, spread over the coefficients without an array of their size."""
 
+import functools
 import math
 import weakref
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,7 +15,20 @@ LowpassWeight = Annotated[float, benchkit.Range(0)]
 
 _CHUNK = 1024  # A choice: long enough for vector loops, short enough for the table to stay small.
 _SILENT = 1e-6  # A gain this far below the largest is rounding error.
-_layouts: weakref.WeakKeyDictionary[Any, tuple[np.ndarray, ...]] = weakref.WeakKeyDictionary()
+_Result = TypeVar("_Result")
+
+
+def per_frame(compute: Callable[[benchkit.Frame], _Result]) -> Callable[[benchkit.Frame], _Result]:
+    """Cache a function's result for as long as its frame lives; it must not refer to the frame."""
+    results: weakref.WeakKeyDictionary[benchkit.Frame, _Result] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(compute)
+    def cached(frame: benchkit.Frame) -> _Result:
+        if frame not in results:
+            results[frame] = compute(frame)
+        return results[frame]
+
+    return cached
 
 
 def parseval_gain(frame: benchkit.Frame) -> float:
@@ -58,21 +72,34 @@ class BandValues:
     """
 
     def __init__(self, frame: benchkit.Frame, values: np.ndarray) -> None:
-        if frame not in _layouts:
-            _layouts[frame] = _distinct_chunks(frame)
-        labels, self._index = _layouts[frame]
+        labels, self._index = _distinct_chunks(frame)
         self._table = values.astype(frame.dtype)[labels]
 
     def __len__(self) -> int:
         return len(self._index)
 
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """Return the values of the coefficients at these flat positions."""
+        chunks = positions // _CHUNK
+        return self._table.take(positions + (self._index[chunks] - chunks) * _CHUNK)
+
     def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        """Call a kernel on every chunk, with arrays flat and numbers at the frame's precision."""
-        number = self._table.dtype.type
-        flat = [a.reshape(-1) if isinstance(a, np.ndarray) else number(a) for a in arguments]
+        """Call a kernel on every chunk, with arrays flat and numbers at the frame's precision.
+
+        Other `BandValues` of the same frame arrive as their tables.
+        """
+        flat = map(self._for_kernel, arguments)
         benchkit.spread(kernel, len(self), len(self) * _CHUNK, self._table, self._index, *flat)
 
+    def _for_kernel(self, argument: Any) -> Any:
+        if isinstance(argument, np.ndarray):
+            return argument.reshape(-1)
+        if isinstance(argument, BandValues):
+            return argument._table
+        return self._table.dtype.type(argument)
 
+
+@per_frame
 def _distinct_chunks(frame: benchkit.Frame) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct chunks of band labels, and which of them each chunk is."""
     labels, count = frame.bands.labels, math.prod(frame.coefficient_shape)

@@ -102,6 +102,48 @@ def l1_dual_update(
 
 
 @benchkit.kernel
+def l1_dual_update_by_band(
+    start: int,
+    stop: int,
+    table: np.ndarray,
+    index: np.ndarray,
+    steps: np.ndarray,
+    dual: np.ndarray,
+    coefficients: np.ndarray,
+    sigma: float,
+    rho: float,
+) -> None:
+    """Do as `l1_dual_update`, with sigma times a factor from the table `steps`."""
+    size = table.shape[1]
+    for chunk in range(start, stop):
+        limits, part = table[index[chunk]], dual[chunk * size : (chunk + 1) * size]
+        analysed, factors = coefficients[chunk * size :], steps[index[chunk]]
+        for i in range(len(part)):
+            prox = _clip(part[i] + _times(analysed[i], sigma * factors[i]), limits[i])
+            part[i] += _times(prox - part[i], rho)
+
+
+@benchkit.kernel
+def energy_over_weights(
+    start: int,
+    stop: int,
+    table: np.ndarray,
+    index: np.ndarray,
+    values: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Store each chunk's sum of squared moduli over weights, leaving out weights of 0."""
+    size = table.shape[1]
+    for chunk in range(start, stop):
+        weights, part = table[index[chunk]], values[chunk * size : (chunk + 1) * size]
+        total = table.dtype.type(0)
+        for i in range(len(part)):
+            energy = part[i].real * part[i].real + part[i].imag * part[i].imag
+            total += energy / weights[i] if weights[i] > 0 else np.float32(0)
+        sums[chunk] = total
+
+
+@benchkit.kernel
 def ista_step(
     start: int,
     stop: int,

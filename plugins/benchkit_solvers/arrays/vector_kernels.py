@@ -37,6 +37,19 @@ def squared_differences(
 
 
 @benchkit.kernel
+def products(
+    start: int, stop: int, left: np.ndarray, right: np.ndarray, width: int, sums: np.ndarray
+) -> None:
+    """Sum ``left * right`` over each `width` numbers."""
+    for row in range(start, stop):
+        first, second = left[row * width : (row + 1) * width], right[row * width :]
+        total = left.dtype.type(0)
+        for i in range(len(first)):
+            total += first[i] * second[i]
+        sums[row] = total
+
+
+@benchkit.kernel
 def fold_rows(start: int, stop: int, image: np.ndarray, signs: np.ndarray, out: np.ndarray) -> None:
     """Store in row k of `out` the signed sum of the image's rows k, k + len(out), and so on."""
     for group in range(start, stop):

@@ -32,6 +32,16 @@ def combine(target: np.ndarray, own: float, other: np.ndarray, factor: float) ->
     benchkit.spread(combine_parts, flat.size, flat.size, *arguments)
 
 
+def inner(left: np.ndarray, right: np.ndarray) -> float:
+    """Return the real inner product of two arrays."""
+    from benchkit_solvers.arrays.vector_kernels import products
+
+    first, second = (benchkit.read_only(benchkit.as_real(each)) for each in (left, right))
+    sums = np.empty(-(-first.size // _CHUNK))
+    benchkit.spread(products, len(sums), first.size, first, second, _CHUNK, sums)
+    return float(sums.sum())
+
+
 def norm(
     array: np.ndarray, minus: np.ndarray | None = None, shape: tuple[int, int] | None = None
 ) -> float:

@@ -5,13 +5,13 @@ transform does, multiplies the frame's norm, and so shortens a step that all pix
 for each pixel (Pock and Chambolle, ICCV 2011) avoids that, and leaves the minimiser as it is.
 """
 
-import weakref
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import benchkit
-from benchkit_solvers.weights import mean_gain, parseval_gain
+from benchkit_solvers.leverage import normalised
+from benchkit_solvers.weights import mean_gain, parseval_gain, per_frame
 
 # Heuristics: try a preconditioner if the norm is this many times that of a tight frame of the same
 # energy, and keep it if it divides the norm by this much. The symmetric DWT's norm reaches 15.
@@ -27,19 +27,31 @@ class DiagonalPreconditioner(NamedTuple):
     norm: float
 
 
-_found: weakref.WeakKeyDictionary[Any, DiagonalPreconditioner] = weakref.WeakKeyDictionary()
-
-
+@per_frame
 def preconditioner_for(frame: benchkit.Frame) -> DiagonalPreconditioner:
     """Return the preconditioner that a frame needs: for most, none."""
-    if frame not in _found:
-        _found[frame] = DiagonalPreconditioner(None, frame.norm)
-        if frame.norm > _NORM_RATIO * mean_gain(frame) / parseval_gain(frame):
-            scaled = _equilibrated(frame)
-            norm = benchkit.frame(scaled, frame.shape, dtype=frame.dtype).norm
-            if norm < frame.norm / _LEAST_REDUCTION:
-                _found[frame] = DiagonalPreconditioner(scaled.scale**2, norm)
-    return _found[frame]
+    return _find(frame, frame.norm, mean_gain(frame) / parseval_gain(frame))
+
+
+@per_frame
+def normalised_preconditioner(frame: benchkit.Frame) -> DiagonalPreconditioner:
+    """Return the preconditioner of the normalised frame, whose energy is a Parseval frame's."""
+    return _find(normalised(frame), normalised_norm(frame), 1.0)
+
+
+@per_frame
+def normalised_norm(frame: benchkit.Frame) -> float:
+    """Return an upper bound on the norm of the normalised frame."""
+    return normalised(frame).norm
+
+
+def _find(frame: benchkit.Frame, norm: float, tight_norm: float) -> DiagonalPreconditioner:
+    if norm > _NORM_RATIO * tight_norm:
+        scaled = _equilibrated(frame)
+        reduced = benchkit.frame(scaled, frame.shape, dtype=frame.dtype).norm
+        if reduced < norm / _LEAST_REDUCTION:
+            return DiagonalPreconditioner(scaled.scale**2, reduced)
+    return DiagonalPreconditioner(None, norm)
 
 
 class _Scaled(benchkit.Transform):

@@ -8,13 +8,18 @@ from typing import Annotated, Literal
 import numpy as np
 
 import benchkit
-from benchkit_solvers.pds.preconditioner import preconditioner_for
+from benchkit_solvers.leverage import adaptive_weights, normalising_factors
+from benchkit_solvers.pds.preconditioner import (
+    normalised_norm,
+    normalised_preconditioner,
+    preconditioner_for,
+)
 from benchkit_solvers.pds.splitting import Splitting
-from benchkit_solvers.pds.steps import AdaptiveSteps, FixedSteps
-from benchkit_solvers.pds.terms import NoiseBall, Term, TotalVariation, WeightedL1
+from benchkit_solvers.pds.steps import AdaptiveSteps, DriftingSteps, FixedSteps
+from benchkit_solvers.pds.terms import NoiseBall, NormalisedL1, Term, TotalVariation, WeightedL1
 from benchkit_solvers.stopping import MAX_ITERATIONS, Cap, Change, RelativeChange, Tolerance
 from benchkit_solvers.synthesis.data_term import Start, Step, first_image
-from benchkit_solvers.weights import LowpassWeight, Weighting, l1_weights
+from benchkit_solvers.weights import LowpassWeight, l1_weights
 
 _PAPER_TOLERANCE = 0.01  # That of the DDCT and DADCF papers.
 
@@ -39,8 +44,9 @@ class Pds(benchkit.Solver):
         pixel gets 28/64 of it: the share of an 8x8 block's pixels that lie on its boundary.
     lowpass_weight : float
         Multiplies the weight of the lowpass bands; 0 leaves them alone.
-    weights : {"gain", "flat"}
-        Whether w follows each band's noise gain, or is 1.
+    weights : {"gain", "flat", "adaptive"}
+        Whether w follows each band's noise gain, is 1, or is inverse to the band's mean modulus
+        in the first estimate. With the last, the scale of a band changes nothing.
     l1 : float
         Weight of the l1 norm.
     radius : float
@@ -70,7 +76,7 @@ class Pds(benchkit.Solver):
 
     tv: Annotated[float, benchkit.Range(0, tune=(0.03, 10))] = 0.0
     lowpass_weight: LowpassWeight = 0.0
-    weights: Weighting = "gain"
+    weights: Literal["gain", "flat", "adaptive"] = "gain"
     l1: Annotated[float, benchkit.Range(0)] = 1.0
     radius: Annotated[float, benchkit.Range(0, tune=(0.85, 1.05))] = 1.0
     noise: Literal["expected", "drawn"] = "expected"
@@ -89,10 +95,11 @@ class Pds(benchkit.Solver):
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
         splitting = self._split(problem, frame)
+        adapting = DriftingSteps if self.weights == "adaptive" else AdaptiveSteps
         steps = (
             FixedSteps(splitting.terms, self.primal_step, self.dual_step)
             if self._is_plain
-            else AdaptiveSteps(problem, splitting)
+            else adapting(problem, splitting)
         )
         is_done = self._stopping_rule(problem, splitting.image)
         for iteration in range(1, self.max_iterations + 1):
@@ -109,8 +116,7 @@ class Pds(benchkit.Solver):
 
     def _split(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Splitting:
         image, radius = first_image(problem, self.start), self._radius(problem)
-        sparsity = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
-        factors, sparsity.norm = (None, frame.norm) if self._is_plain else preconditioner_for(frame)
+        sparsity, factors = self._sparsity(problem, frame)
         terms: list[Term] = [sparsity]
         if self.tv:
             terms.append(TotalVariation(frame, self.tv, self.tv_block or frame.block_size))
@@ -118,6 +124,24 @@ class Pds(benchkit.Solver):
             np.copyto(image, problem.observed, where=problem.mask)
             return Splitting(image, terms, problem.mask, factors)
         return Splitting(image, [*terms, NoiseBall(problem, radius, sparsity.spare)], None, factors)
+
+    def _sparsity(
+        self, problem: benchkit.Problem, frame: benchkit.Frame
+    ) -> tuple[WeightedL1, np.ndarray | None]:
+        """Return the l1 term, and the preconditioner's factors on the pixels' steps, if any."""
+        term: WeightedL1
+        if self.weights == "adaptive":
+            weights = self.l1 * adaptive_weights(frame, problem.start, self.lowpass_weight)
+            term = NormalisedL1(frame, weights, normalising_factors(frame))
+            find = normalised_preconditioner
+        else:
+            term = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
+            find = preconditioner_for
+        if self._is_plain:
+            term.norm = normalised_norm(frame) if self.weights == "adaptive" else frame.norm
+            return term, None
+        factors, term.norm = find(frame)
+        return term, factors
 
     def _radius(self, problem: benchkit.Problem) -> float:
         if self.noise == "expected":

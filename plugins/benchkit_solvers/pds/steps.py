@@ -1,10 +1,9 @@
-"""Step sizes for the tau-dual iteration."""
+"""Step sizes for the primal-dual iteration."""
 
 import math
 from collections.abc import Sequence
 
 import benchkit
-from benchkit_solvers.arrays.vectors import norm
 from benchkit_solvers.pds.splitting import Splitting
 from benchkit_solvers.pds.terms import Term
 from benchkit_solvers.stopping import distance_from_start, next_check
@@ -20,6 +19,9 @@ _FIRST_DISTANCE, _LEAST_DISTANCE = (
     1e-4,
 )  # The image's, as a root mean square where white is 1.
 _LEAST_SHARE = 0.05  # The floor of Z_i, as a fraction of its first guess.
+# Chosen on the `tuning` images: from the first iteration to the second, a distance that has grown
+# by more than this share since the last revision multiplies X by this factor.
+_FIRST_DRIFT, _LAST_DRIFT, _DRIFT, _DRIFT_FACTOR = 140, 1200, 0.002, 2
 
 
 class FixedSteps:
@@ -47,6 +49,7 @@ class AdaptiveSteps:
     """
 
     rho = 1.7  # Over-relaxation: a choice within (0, 2), where Condat proves convergence.
+    _last_revision = _LAST_REVISION
 
     def __init__(self, problem: benchkit.Problem, splitting: Splitting) -> None:
         self._problem, self._image, self._terms = problem, splitting.image, splitting.terms
@@ -61,17 +64,19 @@ class AdaptiveSteps:
 
     def adapt(self, iteration: int) -> None:
         """Revise the steps before an iteration, at ever longer intervals."""
-        if not self._due <= iteration <= _LAST_REVISION:
+        if not self._due <= iteration <= self._last_revision:
             return
         self._due = next_check(iteration)
         distance = distance_from_start(self._problem, self._image)
         distance = max(distance, _LEAST_DISTANCE * self._root_pixels)
         dual_sizes = [
-            max(norm(term.dual) * term.norm, _LEAST_SHARE * guess)
+            max(term.dual_norm() * term.norm, _LEAST_SHARE * guess)
             for term, guess in zip(self._terms, self._guesses, strict=True)
         ]
-        decay = min(1, _DECAY_FROM / iteration)
-        self._balance(self._step_ratio * decay * distance, dual_sizes)
+        self._balance(self._step_ratio * self._decay(iteration, distance) * distance, dual_sizes)
+
+    def _decay(self, iteration: int, distance: float) -> float:
+        return min(1, _DECAY_FROM / iteration)
 
     def _balance(self, distance: float, dual_sizes: Sequence[float]) -> None:
         """Set the steps from X, which is `distance`, and each ``Z_i |K_i|``."""
@@ -80,3 +85,21 @@ class AdaptiveSteps:
             _SAFETY * size / (distance * term.norm**2)
             for size, term in zip(dual_sizes, self._terms, strict=True)
         ]
+
+
+class DriftingSteps(AdaptiveSteps):
+    """Adaptive steps that lengthen tau again while the image drifts away from its start.
+
+    A short tau ends an oscillation, but where the cost falls very gently, as in deblurring with
+    Haar filters, it leaves the image creeping for thousands of iterations.
+    """
+
+    _last_revision = _LAST_DRIFT
+    _boost, _distance = 1.0, 0.0
+
+    def _decay(self, iteration: int, distance: float) -> float:
+        if iteration >= _FIRST_DRIFT:
+            drifts = distance - self._distance > _DRIFT * distance
+            self._boost = max(1, self._boost * _DRIFT_FACTOR ** (1 if drifts else -1))
+        self._distance = distance
+        return self._boost * super()._decay(min(iteration, _LAST_REVISION), distance)

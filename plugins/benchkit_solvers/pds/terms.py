@@ -7,6 +7,7 @@ import numpy as np
 
 import benchkit
 from benchkit_solvers.arrays.vectors import combine, norm, zeros
+from benchkit_solvers.leverage import ratio
 from benchkit_solvers.weights import BandValues
 
 _BOUNDARY_SHARE = 28 / 64  # The pixels of an 8x8 block that lie on its boundary.
@@ -19,6 +20,10 @@ class Term(ABC):
     norm: float  # An upper bound on the norm of K.
     dual_bound: float | None = None  # The largest norm that z can have, if there is one.
 
+    def dual_norm(self) -> float:
+        """Return the norm of z."""
+        return norm(self.dual)
+
     @abstractmethod
     def dual_update(self, image: np.ndarray, sigma: float, rho: float) -> None:
         """Set ``z += rho (prox_{sigma g*}(z + sigma K image) - z)``; g* is g's conjugate."""
@@ -29,10 +34,10 @@ class Term(ABC):
 
 
 class WeightedL1(Term):
-    """``|w F x|_1``, for the frame F and a weight w for each band."""
+    """``|w F x|_1``, for the frame F and a weight w for each band. The solver sets `norm`."""
 
     def __init__(self, frame: benchkit.Frame, weights: np.ndarray) -> None:
-        self._frame, self._weights, self.norm = frame, BandValues(frame, weights), frame.norm
+        self._frame, self._weights = frame, BandValues(frame, weights)
         self.dual = zeros(frame.coefficient_shape, frame.coefficient_dtype)
         self._coefficients = zeros(frame.coefficient_shape, frame.coefficient_dtype)
         memory, pixels = benchkit.as_real(self._coefficients), math.prod(frame.shape)
@@ -50,6 +55,35 @@ class WeightedL1(Term):
     def add_adjoint(self, out: np.ndarray) -> None:
         """Overwrite `out`, which saves zeroing it: this term comes first."""
         self._frame.adjoint(self.dual, out)
+
+
+class NormalisedL1(WeightedL1):
+    """``|w F x|_1`` taken as ``|(w / n) K x|_1``, with ``K = n F`` for a factor n on each band.
+
+    It stores n times the dual variable of K. That turns n into a dual step ``sigma n^2`` for each
+    band, and saves two passes over the coefficients.
+    """
+
+    def __init__(self, frame: benchkit.Frame, weights: np.ndarray, factors: np.ndarray) -> None:
+        super().__init__(frame, weights)
+        self._steps = BandValues(frame, factors**2)
+        self.dual_bound = math.sqrt(np.sum(frame.bands.sizes * ratio(weights, factors) ** 2))
+
+    def dual_norm(self) -> float:
+        """Return the norm of the dual variable of K."""
+        from benchkit_solvers.arrays.coefficient_kernels import energy_over_weights
+
+        sums = np.empty(len(self._steps))
+        self._steps.run(energy_over_weights, self.dual, sums)
+        return math.sqrt(sums.sum())
+
+    def dual_update(self, image: np.ndarray, sigma: float, rho: float) -> None:
+        """Use the prox ``clip(z + sigma n^2 F image, w)``."""
+        from benchkit_solvers.arrays.coefficient_kernels import l1_dual_update_by_band
+
+        self._frame.forward(image, self._coefficients)
+        arguments = self._steps, self.dual, self._coefficients, sigma, rho
+        self._weights.run(l1_dual_update_by_band, *arguments)
 
 
 class TotalVariation(Term):

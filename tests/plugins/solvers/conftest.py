@@ -47,6 +47,9 @@ class Dense(benchkit.Transform):
         weights = gains / np.sqrt(np.mean(gains**2) * np.sum(gains**2) / PIXELS)
         return weights * np.where(self.lowpass(), lowpass_weight, 1)
 
+    def leverages(self):
+        return np.diag(self.matrix @ self.dual).real
+
     def scaled(self, factor):
         return Dense(self.matrix * factor, self.reals_per_coefficient, self.dual / factor)
 

@@ -11,8 +11,9 @@ from benchkit.problem import Problem, run_solver
 from benchkit_solvers.stopping import Sketch
 from benchkit_solvers.weights import BandValues
 
-ITERATIVE = ["pds:tv=0.5", "ista", "fista", "iht:keep=0.25"]
-SOLVERS = ["threshold:k=3", "nla:keep=0.25", *ITERATIVE]
+ITERATIVE = ["pds:tv=0.5", "pds:weights=adaptive", "ista", "fista", "iht:keep=0.25"]
+ON_A_SCHEDULE = ["wiener", "wiener-loop", "pursuit:keep=0.25"]
+SOLVERS = ["threshold:k=3", "nla:keep=0.25", *ITERATIVE, *ON_A_SCHEDULE]
 
 
 def watch(observation, frame, spec, monitor):
@@ -36,7 +37,9 @@ def test_float32_agrees_with_float64(small, transforms, solver):
     assert np.allclose(single, double, 0, 1e-4)
 
 
-@pytest.mark.parametrize("solver", ["threshold", "nla", "pds", "ista", "fista", "iht"])
+@pytest.mark.parametrize(
+    "solver", ["threshold", "nla", "pds", "ista", "fista", "iht", "wiener", "pursuit"]
+)
 @pytest.mark.parametrize("transform", ["dft", "bddct"])
 def test_defaults_denoise_an_odd_photograph(solver, transform):
     image = data.camera()[40:141, 100:203] / 255
@@ -46,7 +49,9 @@ def test_defaults_denoise_an_odd_photograph(solver, transform):
     assert np.linalg.norm(solution.image - image) < 0.7 * observation.noise_norm
 
 
-@pytest.mark.parametrize("solver", ["pds", "pds:tv=1", "ista", "fista", "iht:keep=4"])
+@pytest.mark.parametrize(
+    "solver", ["pds", "pds:tv=1", "pds:weights=adaptive", "ista", "fista", "iht:keep=4"]
+)
 @pytest.mark.parametrize(("shape", "grey"), [((16, 16), 0.0), ((16, 16), 0.6), ((1, 1), 1.0)])
 def test_a_flat_image_comes_back_at_once(solver, shape, grey):
     solution = benchkit.solve(benchkit.degrade(np.full(shape, grey), "inpaint"), "dct", solver)
@@ -64,12 +69,31 @@ def test_every_iteration_is_reported_and_the_cap_is_flagged(small, transforms, s
     assert np.array_equal(benchkit.solve(observation, frame, spec).image, solution.image)
 
 
-@pytest.mark.parametrize("solver", ITERATIVE)
+@pytest.mark.parametrize("solver", ["wiener-loop:iterations=7", "pursuit:keep=6:rounds=7"])
+def test_a_schedule_reports_every_iteration_and_has_no_cap(small, transforms, solver):
+    observation, seen = small("inpaint" if "loop" in solver else "identity").observation, {}
+    frame = benchkit.frame(transforms["loose"], (4, 6))
+    solution = watch(observation, frame, solver, lambda k, image: seen.update({k: image().copy()}))
+    assert (solution.iterations, solution.converged, list(seen)) == (7, True, [*range(1, 8)])
+    assert np.array_equal(seen[7], solution.image)
+    assert np.array_equal(benchkit.solve(observation, frame, solver).image, solution.image)
+
+
+@pytest.mark.parametrize("solver", ["wiener", "wiener-loop", "pursuit:keep=8"])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (1, 9), (9, 13)])
+@pytest.mark.parametrize("transform", ["dct", "dft"])
+@pytest.mark.parametrize("grey", [0.0, 0.6])
+def test_a_schedule_leaves_a_tiny_flat_image_alone(solver, shape, transform, grey):
+    observation = benchkit.degrade(np.full(shape, grey), "identity", dtype=np.float32)
+    assert np.allclose(benchkit.solve(observation, transform, solver).image, grey, 0, 1e-5)
+
+
+@pytest.mark.parametrize("solver", [*ITERATIVE, "wiener-loop"])
 @pytest.mark.parametrize("degradation", ["inpaint", "noiselet:sigma=5", "blur"])
 def test_an_iteration_allocates_no_image(solver, degradation):
     image = data.camera()[:256] / 255
     observation, frame = benchkit.degrade(image, degradation), benchkit.frame("dct", image.shape)
-    spec, peaks = f"{solver}:max_iterations=5", []
+    spec, peaks = f"{solver}:{'' if 'loop' in solver else 'max_'}iterations=5", []
     benchkit.solve(observation, frame, spec)
 
     def monitor(iteration, image):

@@ -70,14 +70,14 @@ def test_the_margin_adds_no_edge():
     assert np.allclose(found.image, 0.8)
 
 
-@pytest.mark.parametrize("solver", ["threshold", "nla"])
+@pytest.mark.parametrize("solver", ["threshold", "nla", "wiener", "pursuit"])
 @pytest.mark.parametrize("degradation", ["inpaint", "blur"])
 def test_indirect_measurements_are_refused_with_a_reason(small, solver, degradation):
     with pytest.raises(benchkit.Unsupported, match=f"{solver} needs every pixel"):
         small(degradation).solve("dct", solver)
 
 
-@pytest.mark.parametrize("solver", ["nla", "iht"])
+@pytest.mark.parametrize("solver", ["nla", "iht", "pursuit"])
 def test_a_budget_above_one_must_be_whole(small, solver):
     with pytest.raises(benchkit.InputError, match="whole count"):
         small("identity").solve("dct", f"{solver}:keep=2.5")

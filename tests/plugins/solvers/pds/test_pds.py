@@ -171,3 +171,39 @@ def test_pds_is_quick_and_right_on_a_frame_that_overcounts_one_pixel(small, tran
 
     observation = benchkit.degrade(data.camera()[100:164, 200:264] / 255, "inpaint")
     assert benchkit.solve(observation, "dwt", "pds", "symmetric").iterations < 600
+
+
+@pytest.mark.parametrize("name", ["orthonormal", "loose", "silent"])
+@pytest.mark.parametrize(
+    ("degradation", "settings", "lowpass"),
+    [
+        ("inpaint", "l1=1", 0),
+        ("inpaint", "primal_step=0.01", 1),
+        ("noiselet:rate=0.6", "l1=3", 0.5),
+    ],
+)
+def test_adaptive_weights_solve_their_linear_programme(
+    small, transforms, name, degradation, settings, lowpass
+):
+    problem, transform = small(degradation), transforms[name]
+    live = transform.noise_gains() > 0
+    rows, gains = transform.matrix[live], transform.noise_gains()[live]
+    leverages = transform.leverages()[live]
+    start = problem.observation.degradation.estimate(problem.observation.measurements).ravel()
+    moduli = np.abs(rows @ start)
+    floors = 0.02 * np.average((moduli / gains)[1:], weights=leverages[1:]) * gains
+    weights = leverages / np.maximum(moduli, floors)
+    weights[0] *= lowpass
+    weighted = weights[:, None] * rows
+    spec = f"pds:weights=adaptive:{settings}:lowpass_weight={lowpass}:{EXACT}"
+    found, optimum = (
+        problem.solve(transform, spec),
+        least_l1(weighted, problem.matrix, problem.observed),
+    )
+    assert np.abs(weighted @ found).sum() == pytest.approx(optimum, rel=1e-4)
+    assert np.allclose(problem.matrix @ found, problem.observed, 0, 1e-4)
+
+
+def test_adaptive_weights_deblur_with_haar_filters_well_within_the_cap():
+    observation = benchkit.degrade(data.camera()[64:160, 160:256] / 255, "blur:sigma=5")
+    assert benchkit.solve(observation, "haar-undecimated", "pds:weights=adaptive").iterations < 800

@@ -1,0 +1,1 @@
+"""Sparse approximation in a redundant frame."""

@@ -1,0 +1,158 @@
+"""A few chosen coefficients, and the steps that add to them, refit them and prune them."""
+
+import numpy as np
+
+import benchkit
+from benchkit_solvers.arrays.vectors import combine, copy_of, inner, zeros
+from benchkit_solvers.leverage import by_coefficient, normalising_factors
+from benchkit_solvers.pursuit.atoms import TICKETS, atoms_of
+
+_ROTATION = 40503  # `TICKETS` over the golden ratio, which spreads a ticket's turns evenly.
+_GROUP = 16  # A choice: scores are searched in groups of this many.
+_GRAM_STEPS = 8  # Chosen on the `tuning` images.
+_DEPENDENT = 1e-4  # A direction that keeps less of its energy when made conjugate is rounding.
+
+
+class Approximation:
+    """Coefficients z, zero but at `positions`, whose image ``S z`` is near a target y.
+
+    A count is of coefficients. With conjugate pairs it is of real numbers, and one member stands
+    for a pair, at twice its value. Every step works on the chosen coefficients alone, but for
+    the frame's own and for one pass that scores the others.
+    """
+
+    def __init__(self, frame: benchkit.Frame, target: np.ndarray) -> None:
+        self._frame, self._target, self._atoms = frame, target, atoms_of(frame)
+        self.positions, self.values = np.zeros(0, np.intp), np.zeros(0, frame.coefficient_dtype)
+        self._residual, self._image = copy_of(target), zeros(frame.shape, frame.dtype)
+        self._analysis, self._sparse = (
+            zeros(frame.coefficient_shape, frame.coefficient_dtype) for _ in range(2)
+        )
+        self._scores = zeros((_GROUP, -(-self._sparse.size // _GROUP)), frame.dtype)
+        self._peaks = np.empty(self._scores.shape[1], frame.dtype)
+
+    def __len__(self) -> int:
+        costs = self._atoms.costs
+        return self.positions.size if costs is None else int(costs[self.positions].sum())
+
+    def image(self) -> np.ndarray:
+        """Return ``S z``, in an array that the next step overwrites."""
+        return self._synthesise(self.values)
+
+    def keep_largest(self, count: int) -> None:
+        """Choose the target's largest coefficients: the optimum in an orthogonal basis."""
+        self.values = self._choose(count, 0)
+
+    def grow(self, count: int, turn: int) -> None:
+        """Add the `count` open coefficients that best match the residual, and step on all."""
+        direction = self._choose(count, turn)
+        self.values = np.concatenate([self.values, np.zeros_like(direction[self.values.size :])])
+        image = self._synthesise(direction)
+        if (energy := inner(image, image)) > 0:
+            self.values += inner(image, self._residual) / energy * direction
+
+    def prune(self, count: int) -> None:
+        """Keep at most `count`, those with the largest ``|z| d / g``, and update the residual."""
+        sizes = np.abs(self.values) * self._atoms.lengths.at(self.positions)
+        if self._atoms.costs is not None:
+            sizes /= self._atoms.costs[self.positions]
+        kept = self._best(self.positions, sizes, count)
+        self.positions, self.values = self.positions[kept], self.values[kept]
+        np.subtract(self._target, self.image(), out=self._residual)
+
+    def refit(self, steps: int) -> None:
+        """Lower ``|y - S z|`` by exact line searches, each conjugate to the one before.
+
+        For a tight frame this is the method of conjugate gradients. It never needs ``S*``.
+        """
+        last, last_image, last_energy = np.zeros_like(self.values), np.zeros_like(self._image), 1.0
+        for _ in range(steps):
+            self._frame.forward(self._whitened_residual(), self._analysis)
+            direction = self._direction(self.positions, self._analysis.take(self.positions))
+            image = self._synthesise(direction)
+            whole, overlap = inner(image, image), inner(image, last_image) / last_energy
+            last = direction - overlap * last
+            combine(last_image, -overlap, image, 1)
+            last_energy = inner(last_image, last_image)
+            if last_energy <= _DEPENDENT * whole:
+                return
+            length = inner(last_image, self._residual) / last_energy
+            self.values += length * last
+            combine(self._residual, 1, last_image, -length)
+
+    def _whitened_residual(self) -> np.ndarray:
+        """Return about ``(K* K)^-1 r``, for the normalised frame K, by conjugate gradients.
+
+        Its analysis stands in for the gradient ``S* r``. Up to each band's scale the two are equal
+        if S is the pseudo-inverse of K, as it is for any basis.
+        """
+        if self._atoms.is_tight:
+            return self._residual
+        frame, left, search = self._frame, copy_of(self._residual), copy_of(self._residual)
+        powers = by_coefficient(frame, normalising_factors(frame) ** 2)
+        solution, energy = np.zeros_like(left), inner(left, left)
+        for _ in range(_GRAM_STEPS):
+            analysis = frame.forward(search, self._analysis)
+            product = frame.adjoint(np.multiply(analysis, powers, out=analysis), self._image)
+            if (curvature := inner(search, product)) <= 0 or not energy:
+                break
+            combine(solution, 1, search, energy / curvature)
+            combine(left, 1, product, -energy / curvature)
+            before, energy = energy, inner(left, left)
+            combine(search, energy / before, left, 1)
+        return solution
+
+    def _choose(self, count: int, turn: int) -> np.ndarray:
+        """Add to `positions` those with the largest ``|F r| / g``, and return a direction."""
+        from benchkit_solvers.pursuit.kernels import score_open
+
+        atoms, analysis = self._atoms, self._frame.forward(self._residual, self._analysis).ravel()
+        chosen = analysis[self.positions]
+        analysis[self.positions] = 0  # So that none is chosen twice.
+        offset, scores = turn * _ROTATION % TICKETS, self._scores.ravel()
+        atoms.inverse_powers.run(score_open, atoms.limits, analysis, atoms.tickets, offset, scores)
+        if atoms.costs is not None:
+            scores[: analysis.size] *= atoms.costs > 0
+        # The best `count` lie in the best `count` groups, and reach the least of those peaks.
+        groups = _largest(self._scores.max(axis=0, out=self._peaks), count)
+        floor = self._peaks[groups].min() if 0 < groups.size == count else 0
+        members = (groups + self._peaks.size * np.arange(_GROUP)[:, None]).ravel()
+        found = scores[members]
+        members = members[(found >= floor) & (found > 0)]
+        new = members[self._best(members, scores[members], count)]
+        self.positions = np.concatenate([self.positions, new])
+        return self._direction(self.positions, np.concatenate([chosen, analysis[new]]))
+
+    def _direction(self, positions: np.ndarray, analysis: np.ndarray) -> np.ndarray:
+        """Return ``F r / d``, given ``F r`` at these positions."""
+        direction = analysis * self._atoms.steps.at(positions)
+        if self._atoms.costs is None:
+            return direction
+        return np.where(self._atoms.costs[positions] == 1, direction.real, 2 * direction)
+
+    def _best(self, positions: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
+        """Return the indices of the highest scores whose positions cost at most `count`."""
+        best = _largest(scores, count)
+        if self._atoms.costs is None:
+            return best
+        best = best[np.argsort(-scores[best])]
+        return best[np.cumsum(self._atoms.costs[positions[best]]) <= count]
+
+    def _synthesise(self, values: np.ndarray) -> np.ndarray:
+        flat = self._sparse.reshape(-1)
+        flat[self.positions] = values
+        self._frame.inverse(self._sparse, self._image)
+        flat[self.positions] = 0
+        return self._image
+
+
+def _largest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Return, in order, the indices of at most `count` scores: the highest, and none that is 0."""
+    positive = np.flatnonzero(scores > 0)  # Selection is slow among many equal zeros.
+    if not 0 < count < positive.size:
+        return positive[:count]
+    scores = scores[positive]
+    cut = np.partition(scores, -count)[-count]
+    is_kept = scores > cut
+    is_kept[np.flatnonzero(scores == cut)[: count - np.count_nonzero(is_kept)]] = True
+    return positive[is_kept]

@@ -1,0 +1,88 @@
+"""What `pursuit` knows of a frame's atoms: their cost, their size, and when they may be chosen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import benchkit
+from benchkit_solvers.arrays.vectors import inner, norm
+from benchkit_solvers.leverage import by_coefficient, leverages, normalising_factors, ratio
+from benchkit_solvers.weights import BandValues, per_frame
+
+TICKETS = 1 << 16
+_ROUNDING = 1e-4  # A relative error that rounding stays well below, in float32 too.
+_NEARLY_TIGHT = 0.1  # A choice: above the error that estimated leverages bring.
+_PAIR_PROBES = 4  # With these, a complex coefficient passes for real about once in 1e16.
+
+
+class Atoms(NamedTuple):
+    """Values for each coefficient, from its band's gain g and leverage d."""
+
+    is_orthogonal: bool  # Whether they are an orthonormal basis, but for the scale of each band.
+    is_tight: bool  # Whether the normalised frame is nearly tight.
+    costs: np.ndarray | None  # From `_pair_costs`, if there are conjugate pairs.
+    tickets: np.ndarray  # Fixed random numbers below `TICKETS`.
+    limits: BandValues  # ``TICKETS min(1, d)``
+    inverse_powers: BandValues  # ``1 / g^2``
+    steps: BandValues  # ``1 / d``
+    lengths: BandValues  # ``d / g``: in a tight frame, the norm of a synthesis atom.
+
+
+@per_frame
+def atoms_of(frame: benchkit.Frame) -> Atoms:
+    """Measure a frame, through `forward`, `adjoint`, `inverse` and `bands` alone."""
+    gains, is_orthogonal = frame.bands.gains, _is_orthogonal(frame)
+    leverage = np.sign(gains) if is_orthogonal else leverages(frame)
+    has_pairs = frame.coefficient_dtype.kind == "c" and frame.reals_per_coefficient == 1
+    size = math.prod(frame.coefficient_shape)
+    return Atoms(
+        is_orthogonal,
+        is_orthogonal or _looseness(frame, normalising_factors(frame)) < _NEARLY_TIGHT,
+        _pair_costs(frame) if has_pairs else None,
+        np.random.default_rng(0).integers(0, TICKETS, size, np.uint16),
+        BandValues(frame, np.ceil(TICKETS * np.minimum(leverage, 1))),
+        BandValues(frame, ratio(1, gains**2)),
+        BandValues(frame, ratio(1, leverage)),
+        BandValues(frame, ratio(leverage, gains)),
+    )
+
+
+def _is_orthogonal(frame: benchkit.Frame) -> bool:
+    """Test for a real number a pixel, and for a tight frame once each band has gain 1."""
+    bands = frame.bands
+    if bands.sizes[bands.gains > 0].sum() * frame.reals_per_coefficient != math.prod(frame.shape):
+        return False
+    return _looseness(frame, ratio(1, bands.gains)) < _ROUNDING
+
+
+def _looseness(frame: benchkit.Frame, factors: np.ndarray) -> float:
+    """Return the sine of the angle by which ``K* K`` turns white noise, for ``K = factors F``."""
+    probe = np.random.default_rng(0).standard_normal(frame.shape).astype(frame.dtype)
+    echo = frame.adjoint(frame.forward(probe) * by_coefficient(frame, factors**2))
+    return norm(echo, probe * (inner(echo, probe) / inner(probe, probe))) / norm(echo)
+
+
+def _pair_costs(frame: benchkit.Frame) -> np.ndarray:
+    """Return 1 for each real coefficient, 2 for one of each conjugate pair, and 0 for the other.
+
+    An inverse that takes the real part makes the same image from twice one member of a pair as
+    from both. So one member can stand for the pair, and there is no need to find its partner:
+    any odd function of the imaginary parts is positive for just one of the two.
+    """
+    rng, scale = np.random.default_rng(0), by_coefficient(frame, ratio(1, frame.bands.gains))
+    odd, largest = np.zeros((2, *frame.coefficient_shape), frame.dtype)
+    for _ in range(_PAIR_PROBES):
+        probe = rng.standard_normal(frame.shape).astype(frame.dtype)
+        coefficients = frame.forward(probe)
+        imaginary = coefficients.imag * scale
+        odd += imaginary * np.abs(imaginary)
+        np.maximum(largest, np.abs(imaginary), out=largest)
+    costs = np.where(largest < _ROUNDING, 1, 2 * (odd > 0)).astype(np.uint8)
+    # A pair with `odd` within rounding of 0 may be missed, which this tolerance allows.
+    if norm(frame.inverse(coefficients * costs), probe) > _ROUNDING**0.5 * norm(probe):
+        raise benchkit.Unsupported(
+            "pursuit cannot count this transform's real numbers: reals_per_coefficient is 1, but"
+            " its coefficients are not conjugate pairs that the inverse weighs alike"
+        )
+    return costs.ravel()

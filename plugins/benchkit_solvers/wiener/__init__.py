@@ -1,0 +1,1 @@
+"""Wiener shrinkage, with variances taken from shifted copies of the image."""
