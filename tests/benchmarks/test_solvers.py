@@ -1,4 +1,4 @@
-"""The noiselet against an FFT, and pds against PyProximal on PyLops operators."""
+"""The noiselet against an FFT, pds against PyProximal, and the schedules against plain NumPy."""
 
 import functools
 import subprocess
@@ -15,6 +15,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import benchkit
 from benchkit_metrics.ssim import Ssim
 from benchkit_solvers.pds.splitting import Splitting
+from benchkit_solvers.wiener.energy import SHIFTS
 
 CONVERGED = "pds:tol=0:max_iterations=1500"
 PEAK_METRIC = """
@@ -86,6 +87,83 @@ class Peer:
         start = self.observation.degradation.estimate(self.observation.measurements).ravel()
         cost = self.pyproximal.L1(self.weights.ravel())
         return PrimalDual(box, cost, self.dct, start, tau, sigma, niter=len(sigma), gfirst=False)
+
+
+class PlainNumpy:
+    """The formulas of docs/solvers.md around our transforms, for a real Parseval frame."""
+
+    def __init__(self, observation, frame):
+        self.observation, self.forward, self.inverse = observation, frame.forward, frame.inverse
+        labels = np.broadcast_to(frame.bands.labels, frame.coefficient_shape)
+        self.powers = frame.bands.gains[labels] ** 2
+        self.noise = np.where(frame.bands.lowpass[labels], 0, self.powers)
+
+    def shifted_energy(self, image, down, right):
+        moved = np.pad(image, 3, "symmetric")[3 - down :, 3 - right :]
+        return self.forward(moved[: image.shape[0], : image.shape[1]]) ** 2
+
+    def wiener(self):
+        def local(image, values):
+            total = sum(self.shifted_energy(image, *shift) for shift in SHIFTS)
+            return 0.15 * values**2 + 0.85 / 8 * total
+
+        noisy, noise = self.observation.measurements, (25 / 255) ** 2 * self.noise
+        values = self.forward(noisy)
+        pilot = self.inverse(values * np.maximum(0, 1 - 2 * noise / local(noisy, values)))
+        variance = local(pilot, self.forward(pilot))
+        return self.inverse(values * variance / (variance + noise))
+
+    def wiener_loop(self):
+        observed, operator = self.observation.measurements, self.observation.operator
+        x = previous = self.observation.degradation.estimate(observed)
+        for i, level in enumerate(np.geomspace(10, 0.5, 40) / 255):
+            z = x + 0.8 * (x - previous)
+            z += operator.adjoint(observed - operator.forward(z))
+            values = self.forward(z)
+            variance = values**2
+            if i == 0:
+                running = variance.copy()
+            running *= 0.8
+            running += 0.2 * self.shifted_energy(z, *SHIFTS[i % 8])
+            variance *= 0.15
+            variance += 0.85 * running
+            values *= variance / (variance + level**2 * self.noise)
+            previous, x = x, self.inverse(values)
+        return x + operator.adjoint(observed - operator.forward(x))
+
+    def pursuit(self):
+        target, powers = self.observation.measurements, self.powers.ravel()
+        tickets = np.random.default_rng(0).integers(0, 65536, powers.size, np.uint16)
+        limits, sparse = 65536 * powers, np.zeros(self.powers.shape)
+
+        def synthesise(values):
+            sparse.ravel()[chosen] = values
+            image = self.inverse(sparse)
+            sparse.ravel()[chosen] = 0
+            return image
+
+        chosen, z, residual = np.zeros(0, int), np.zeros(0), target
+        for j in range(40):
+            k, h = int(target.size // 20 * min(1, (j + 1) / 32)), self.forward(residual).ravel()
+            tickets += np.uint16(40503)
+            is_open = tickets < limits
+            is_open[chosen] = False
+            more, others = k - z.size + int(0.3 * k * 0.3 ** (j / 40)), np.flatnonzero(is_open)
+            best = np.argpartition(h[others] ** 2 / powers[others], -more)[-more:]
+            chosen, z = np.append(chosen, others[best]), np.append(z, np.zeros(more))
+            q = synthesise(direction := h[chosen] / powers[chosen])
+            z += np.vdot(q, residual) / np.vdot(q, q) * direction
+            best = np.argpartition(z**2 * powers[chosen], -k)[-k:]
+            chosen, z = chosen[best], z[best]
+            residual = target - synthesise(z)
+        direction, before = 0, 1
+        for _ in range(6):
+            h = self.forward(residual).ravel()[chosen]
+            energy = h @ (h / powers[chosen])
+            direction, before = h / powers[chosen] + energy / before * direction, energy
+            q = synthesise(direction)
+            residual -= energy / np.vdot(q, q) * q
+        return target - residual
 
 
 @pytest.mark.parametrize("direction", ["forward", "adjoint"])
@@ -195,6 +273,26 @@ def test_pds_in_float32(versus, image, transform):
     versus(f"pds, {transform}, float32 against float64", single, double, 1.5, rounds=7, calls=2)
 
 
+@pytest.mark.parametrize(
+    ("solver", "degradation", "transform", "target"),
+    [
+        ("wiener", "noise", "dct", 1.8),
+        ("wiener", "noise", "csmlt", 1.8),
+        ("wiener-loop", "inpaint", "dct", 1.8),
+        ("wiener-loop", "inpaint", "csmlt", 1.8),
+        ("pursuit", "identity", "csmlt", 2),
+    ],
+)
+def test_a_schedule(versus, image, solver, degradation, transform, target):
+    plain = PlainNumpy(benchkit.degrade(image, degradation), benchkit.frame(transform, image.shape))
+    ours, peer = (
+        solving(image, transform, solver, degradation),
+        getattr(plain, solver.replace("-", "_")),
+    )
+    assert psnr(image, ours().image) == pytest.approx(psnr(image, peer()), abs=0.1)
+    versus(f"{solver}, {transform}, against plain NumPy", ours, peer, target, rounds=5, calls=2)
+
+
 def test_ssim(versus, image):
     noisy = benchkit.degrade(image, "noise").measurements
     settings = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False}
@@ -207,14 +305,25 @@ def test_ssim(versus, image):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-@pytest.mark.parametrize(("degradation", "tv"), [("inpaint", 0), ("inpaint", 1), ("noiselet", 0)])
-def test_pds_memory(benchmark, figure, image, tmp_path, degradation, tv):
+@pytest.mark.parametrize(
+    ("degradation", "solver"),
+    [
+        ("inpaint", "pds:max_iterations=6"),
+        ("inpaint", "pds:tv=1:max_iterations=6"),
+        ("noiselet", "pds:max_iterations=6"),
+        ("inpaint", "pds:weights=adaptive:max_iterations=6"),
+        ("noise", "wiener"),
+        ("noiselet", "wiener-loop:iterations=3"),
+        ("identity", "pursuit:rounds=8"),
+    ],
+)
+def test_memory(benchmark, figure, image, tmp_path, degradation, solver):
     (tmp_path / "peak.py").write_text(PEAK_METRIC)
 
     def worker_peak(pixels):
         np.save(tmp_path / "image.npy", pixels)
         command = (
-            f"run -t rdadcf -d {degradation} -s pds:tv={tv}:max_iterations=6 -m peak"
+            f"run -t rdadcf -d {degradation} -s {solver} -m peak"
             " --plugin peak.py --data image.npy --jobs 1 --out out"
         )
         arguments = [sys.executable, "-m", "benchkit", *command.split()]
@@ -225,5 +334,5 @@ def test_pds_memory(benchmark, figure, image, tmp_path, degradation, tv):
     floor, large = worker_peak(image[:64, :64]), np.tile(image, (8, 8))
     images = (benchmark.pedantic(worker_peak, (large,)) - floor) / large.nbytes
     verdict = "met" if images < 12 else "MISSED"
-    label = f"worker's peak, pds:tv={tv}, rdadcf, {degradation}, 4096x4096"
+    label = f"worker's peak, {solver}, rdadcf, {degradation}, 4096x4096"
     figure(label, f"{images:.1f} images, target under 12 {verdict}")

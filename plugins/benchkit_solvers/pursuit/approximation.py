@@ -11,6 +11,7 @@ _ROTATION = 40503  # `TICKETS` over the golden ratio, which spreads a ticket's t
 _GROUP = 16  # A choice: scores are searched in groups of this many.
 _GRAM_STEPS = 8  # Chosen on the `tuning` images.
 _DEPENDENT = 1e-4  # A direction that keeps less of its energy when made conjugate is rounding.
+_NEGLIGIBLE = 1e-12  # So is one with this share of the target's energy, in float32.
 
 
 class Approximation:
@@ -29,6 +30,7 @@ class Approximation:
             zeros(frame.coefficient_shape, frame.coefficient_dtype) for _ in range(2)
         )
         self._scores = zeros((_GROUP, -(-self._sparse.size // _GROUP)), frame.dtype)
+        self._least_energy = _NEGLIGIBLE * inner(target, target)
         self._peaks = np.empty(self._scores.shape[1], frame.dtype)
 
     def __len__(self) -> int:
@@ -48,7 +50,7 @@ class Approximation:
         direction = self._choose(count, turn)
         self.values = np.concatenate([self.values, np.zeros_like(direction[self.values.size :])])
         image = self._synthesise(direction)
-        if (energy := inner(image, image)) > 0:
+        if (energy := inner(image, image)) > self._least_energy:
             self.values += inner(image, self._residual) / energy * direction
 
     def prune(self, count: int) -> None:
@@ -74,7 +76,7 @@ class Approximation:
             last = direction - overlap * last
             combine(last_image, -overlap, image, 1)
             last_energy = inner(last_image, last_image)
-            if last_energy <= _DEPENDENT * whole:
+            if last_energy <= max(_DEPENDENT * whole, self._least_energy):
                 return
             length = inner(last_image, self._residual) / last_energy
             self.values += length * last
@@ -126,9 +128,7 @@ class Approximation:
     def _direction(self, positions: np.ndarray, analysis: np.ndarray) -> np.ndarray:
         """Return ``F r / d``, given ``F r`` at these positions."""
         direction = analysis * self._atoms.steps.at(positions)
-        if self._atoms.costs is None:
-            return direction
-        return np.where(self._atoms.costs[positions] == 1, direction.real, 2 * direction)
+        return direction if self._atoms.costs is None else direction * self._atoms.costs[positions]
 
     def _best(self, positions: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
         """Return the indices of the highest scores whose positions cost at most `count`."""

@@ -13,10 +13,10 @@ from benchkit_solvers.weights import BandValues, per_frame
 TICKETS = 1 << 16
 _ROUNDING = 1e-4  # A relative error that rounding stays well below, in float32 too.
 _NEARLY_TIGHT = 0.1  # A choice: above the error that estimated leverages bring.
-_PAIR_PROBES = 4  # With these, a complex coefficient passes for real about once in 1e16.
+_PAIR_PROBES = 6  # Enough that no complex coefficient passes for real by chance.
 
 
-class Atoms(NamedTuple):
+class AtomTables(NamedTuple):
     """Values for each coefficient, from its band's gain g and leverage d."""
 
     is_orthogonal: bool  # Whether they are an orthonormal basis, but for the scale of each band.
@@ -30,13 +30,13 @@ class Atoms(NamedTuple):
 
 
 @per_frame
-def atoms_of(frame: benchkit.Frame) -> Atoms:
+def atoms_of(frame: benchkit.Frame) -> AtomTables:
     """Measure a frame, through `forward`, `adjoint`, `inverse` and `bands` alone."""
     gains, is_orthogonal = frame.bands.gains, _is_orthogonal(frame)
     leverage = np.sign(gains) if is_orthogonal else leverages(frame)
     has_pairs = frame.coefficient_dtype.kind == "c" and frame.reals_per_coefficient == 1
     size = math.prod(frame.coefficient_shape)
-    return Atoms(
+    return AtomTables(
         is_orthogonal,
         is_orthogonal or _looseness(frame, normalising_factors(frame)) < _NEARLY_TIGHT,
         _pair_costs(frame) if has_pairs else None,
@@ -68,16 +68,19 @@ def _pair_costs(frame: benchkit.Frame) -> np.ndarray:
 
     An inverse that takes the real part makes the same image from twice one member of a pair as
     from both. So one member can stand for the pair, and there is no need to find its partner:
-    any odd function of the imaginary parts is positive for just one of the two.
+    any odd function of the imaginary parts is positive for just one of the two. A coefficient
+    counts as real if its values lie on one line through 0, whichever line that is.
     """
     rng, scale = np.random.default_rng(0), by_coefficient(frame, ratio(1, frame.bands.gains))
     odd, largest = np.zeros((2, *frame.coefficient_shape), frame.dtype)
+    before = np.zeros(frame.coefficient_shape, frame.coefficient_dtype)
     for _ in range(_PAIR_PROBES):
         probe = rng.standard_normal(frame.shape).astype(frame.dtype)
         coefficients = frame.forward(probe)
-        imaginary = coefficients.imag * scale
-        odd += imaginary * np.abs(imaginary)
-        np.maximum(largest, np.abs(imaginary), out=largest)
+        now = coefficients * scale
+        odd += now.imag * np.abs(now.imag)
+        np.maximum(largest, np.abs((now * before.conj()).imag), out=largest)
+        before = now
     costs = np.where(largest < _ROUNDING, 1, 2 * (odd > 0)).astype(np.uint8)
     # A pair with `odd` within rounding of 0 may be missed, which this tolerance allows.
     if norm(frame.inverse(coefficients * costs), probe) > _ROUNDING**0.5 * norm(probe):

@@ -87,7 +87,7 @@ def test_pursuit_matches_its_definition(small, transforms, name, reals, budget, 
 @pytest.mark.parametrize(("keep", "rounds"), [(1, 3), (2, 1), (83, 1), (83, 10), (400, 10)])
 def test_the_image_is_made_of_no_more_real_numbers_than_the_budget(transform, keep, rounds):
     frame, coefficients = pursue(transform, keep, rounds)
-    reals = np.count_nonzero(benchkit.as_real(coefficients))
+    reals = np.count_nonzero(np.abs(benchkit.as_real(coefficients)) > 1e-12)
     assert min(keep - 2, 0.9 * keep) * (rounds > 1) <= reals <= keep
     observation, spec = benchkit.degrade(IMAGE, "identity"), Pursuit(keep, rounds)
     image = frame.inverse(coefficients)[: IMAGE.shape[0], : IMAGE.shape[1]]
@@ -119,11 +119,18 @@ def test_a_basis_that_is_not_orthogonal_takes_no_short_cut(transforms):
     assert not atoms_of(benchkit.frame(skewed, (4, 6))).is_orthogonal
 
 
+def test_an_imaginary_coefficient_costs_one(small, transforms):
+    cosines, problem = transforms["orthonormal"], small("identity")
+    found = problem.solve(type(cosines)(1j * cosines.matrix, reals=1), "pursuit:keep=7")
+    assert np.allclose(found, problem.solve(cosines, "nla:keep=7:lowpass_weight=1"), 0, 1e-12)
+
+
 def test_a_silent_band_is_never_chosen(small, transforms):
     rows = np.vstack([transforms["loose"].matrix, np.zeros((3, 24))])
     frame = benchkit.frame(type(transforms["loose"])(rows), (4, 6))
     found = Pursuit(99).approximate(Problem(small("identity").observation, (4, 6)), frame)
-    assert 24 <= found.positions.size and found.positions.max() < 32
+    assert found.positions.size >= 24
+    assert found.positions.max() < 32
 
 
 def test_complex_coefficients_that_claim_to_be_pairs_are_refused(small, transforms):
