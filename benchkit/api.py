@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,14 @@ import numpy as np
 
 from benchkit.components.registry import Registry, installed_registry
 from benchkit.contracts import Boundary, Solution, Transform
-from benchkit.errors import InputError, Unsupported
+from benchkit.errors import InputError, Notice, Unsupported
 from benchkit.frames.frame import Frame, refusal
 from benchkit.observation import Observation, generator_for, image_digest, observe
 from benchkit.operators import float_type
 from benchkit.problem import Problem, run_solver
 
 Plugins = Iterable[str | Path] | Registry
+_OVERSHOOT = 0.2  # Ringing after resampling stays within about this much of [0, 1].
 
 
 def registry_for(plugins: Plugins) -> Registry:
@@ -96,7 +98,7 @@ def degrade(
     Parameters
     ----------
     image : ndarray of shape (height, width)
-        Floating-point grey values in [0, 1].
+        Floating-point grey values in [0, 1]. Values well outside it give a `Notice`.
     degradation : str or Degradation
         How to measure the image.
     seed, dtype, plugins
@@ -118,6 +120,13 @@ def degrade(
         raise InputError(f"degrade takes a 2-D float image, not {image.dtype} of {image.shape}")
     if not np.isfinite(image).all():
         raise InputError("the image holds NaN or infinity")
+    if image.min() < -_OVERSHOOT or image.max() > 1 + _OVERSHOOT:
+        warnings.warn(
+            f"the image has values from {image.min():g} to {image.max():g}, but noise levels and"
+            " solvers assume the range 0 to 1, and may clip to it; scale the image first",
+            Notice,
+            stacklevel=2,
+        )
     component = registry_for(plugins).component("degradation", degradation)
     rng = generator_for(image_digest(image), component.portable, seed)
     return observe(image, component.build(), rng, float_type(dtype))

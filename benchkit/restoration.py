@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+import inspect
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -69,8 +70,10 @@ def restore(
     component = _with_mask(registry.component("degradation", options.degradation), options.mask)
     _check_inputs_survive(out, [Path(picture.name), *component.arguments.values()])
     check_destination(out, picture)
-    limits = picture.limits(value_range)
     degradation, operator = _bind(component, shape, dtype)
+    if degradation.mask is not None:
+        picture = _without_filler(picture, np.broadcast_to(degradation.mask, shape) != 0)
+    limits = picture.limits(value_range)
     known = 1.0 if degradation.mask is None else float(np.mean(degradation.mask))
     is_complete = degradation.mask is not None and known == 1
     solver = registry.component("solver", options.denoiser if is_complete else options.solver)
@@ -151,6 +154,17 @@ def _bind(
     return degradation, operator
 
 
+def _without_filler(picture: Picture, known: np.ndarray) -> Picture:
+    """Give the lost pixels a known pixel's colour, so that only known ones decide the range."""
+    samples, alpha = picture.samples, picture.alpha
+    usable = known & np.isfinite(samples).all(axis=2)
+    colour = samples[np.unravel_index(usable.argmax(), usable.shape)]
+    if alpha is not None:  # It is copied to the result, but for values that are no opacity.
+        is_opacity = (alpha >= 0) & (alpha <= 1 if alpha.dtype.kind == "f" else True)
+        alpha = np.where(known | is_opacity, alpha, 0)
+    return replace(picture, samples=np.where(known[..., None], samples, colour), alpha=alpha)
+
+
 def _states_sigma(component: Component, degradation: Degradation) -> bool:
     if "sigma" in parameters_of(component.factory):  # Its default says nothing of this image.
         return "sigma" in split_spec(component.label)[1]
@@ -174,7 +188,10 @@ def _observation(
     channel: np.ndarray, degradation: Degradation, operator: Operator, sigma: float
 ) -> Observation:
     noisy = copy.copy(degradation)
-    vars(noisy).update(sigma=float(sigma))
+    # A frozen dataclass refuses assignment, and with slots its copy has only its fields.
+    vars(noisy).update(vars(degradation), sigma=float(sigma))
+    if inspect.ismemberdescriptor(getattr(type(noisy), "sigma", None)):
+        object.__setattr__(noisy, "sigma", float(sigma))
     measurements = np.array(channel, degradation.dtype, order="C")
     if degradation.mask is not None:
         measurements *= degradation.mask  # Whatever the file holds in a hole is no measurement.

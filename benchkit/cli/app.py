@@ -13,6 +13,7 @@ import typer
 
 import benchkit
 from benchkit.cli import commands
+from benchkit.cli.pipes import surviving_closed_pipes
 from benchkit.cli.terminal import warn
 from benchkit.errors import InputError, Notice, one_line
 
@@ -62,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             warn(f"notice: {message}")
 
-    with warnings.catch_warnings():
+    with surviving_closed_pipes(), warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show
         try:

@@ -8,12 +8,16 @@ from pathlib import Path
 from benchkit.errors import InputError
 from benchkit.images.loading import FORMAT_NAMES
 from benchkit.images.picture import notice
+from benchkit.text import listing
 
 _READ = {".png", ".apng", ".tif", ".tiff", ".btf", ".pbm", ".pgm", ".ppm", ".pnm", ".bmp"}
 _READ |= {".jpg", ".jpeg", ".jpe", ".jfif", ".npy"}
-_NOT_READ = {".gif", ".webp", ".heic", ".heif", ".avif", ".jxl", ".jp2", ".j2k", ".psd", ".tga"}
-_NOT_READ |= {".exr", ".hdr", ".pfm", ".pam", ".pcx", ".dcm", ".fits", ".nii", ".mat", ".npz"}
-_NOT_READ |= {".raw", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".orf", ".raf", ".rw2"}
+# Notes, tables, code and checksums. Any other file may be an image, so leaving it out is noticed.
+_IGNORED = {".txt", ".md", ".rst", ".pdf", ".doc", ".docx", ".html", ".tex", ".bib", ".log"}
+_IGNORED |= {".csv", ".tsv", ".xlsx", ".json", ".jsonl", ".toml", ".yaml", ".yml", ".xml", ".xmp"}
+_IGNORED |= {".py", ".pyc", ".nbi", ".nbc", ".ipynb", ".m", ".sh", ".ini", ".cfg", ".db"}
+_IGNORED |= {".md5", ".sha256"}
+_COMPRESSED = {".gz", ".bz2", ".xz", ".zst"}
 # Where archivers and file servers keep resource forks, thumbnails and deleted files.
 _CLUTTER = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "lost+found"}
 
@@ -29,8 +33,8 @@ def find_images(path: Path, skip: Path | None = None) -> dict[str, Path]:
         return {_readable(path.name): path}
     files = sorted(_walk(path, skip), key=lambda file: file.parts)
     images = [file for file in files if file.suffix.lower() in _READ]
-    others = [file for file in files if file.suffix.lower() in _NOT_READ]
-    kinds = ", ".join(sorted({file.suffix.lower() for file in others}))
+    others = [file for file in files if _may_be_unread_image(file)]
+    kinds = listing(sorted(set(map(_extension, others))), 12)
     if not images:
         only = f", only {kinds} files" if others else ""
         raise InputError(f"{path}: the folder holds no {FORMAT_NAMES} images{only}")
@@ -40,6 +44,23 @@ def find_images(path: Path, skip: Path | None = None) -> dict[str, Path]:
             f" such as {others[0].relative_to(path)}; convert them to PNG or TIFF"
         )
     return {_readable(file.relative_to(path).as_posix()): file for file in images}
+
+
+def _may_be_unread_image(file: Path) -> bool:
+    if file.suffix:
+        return file.suffix.lower() not in _READ and file.suffix.lower() not in _IGNORED
+    try:  # A README is text, but scanners write DICOM without an extension too.
+        if not file.is_file():
+            return False
+        with file.open("rb") as opened:
+            return b"\0" in opened.read(1024)
+    except OSError:
+        return True
+
+
+def _extension(file: Path) -> str:
+    count = 2 if file.suffix.lower() in _COMPRESSED else 1
+    return _readable("".join(file.suffixes[-count:]).lower()) or "unsuffixed"
 
 
 def _walk(root: Path, skip: Path | None) -> Iterator[Path]:

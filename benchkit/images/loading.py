@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from benchkit.errors import InputError
+from benchkit.images import objects
 from benchkit.images.formats import netpbm, npy, pillow, png, tiff
 from benchkit.images.picture import Picture, ValueRange, notice
 from benchkit.images.request import Request
@@ -96,17 +97,45 @@ def read_picture(
     request = Request(os.fspath(path), page, max_megapixels)
     with _open(Path(path), request) as file:
         kind, decode = _identify(file, request)
-        try:
-            with _quiet_decoders():
-                picture = decode(file, request)
-        except InputError:
-            raise
-        except MemoryError:
-            raise request.refusal("there is not enough memory to read it") from None
-        except Exception as error:  # On a damaged file, decoders raise errors of every type.
-            detail = " ".join(str(error).split()) or type(error).__name__
-            cause = f"this {kind} file is truncated, damaged or unsupported ({detail})"
-            raise request.refusal(cause) from None
+        return _decoded(lambda: decode(file, request), f"{kind} file", request)
+
+
+def image_from_object(
+    image: Any,
+    name: str,
+    *,
+    value_range: ValueRange | None = None,
+    page: int | None = None,
+    max_megapixels: float = 100,
+) -> np.ndarray:
+    """Apply the rules of `load_image` to a Pillow image. `page` defaults to its current frame."""
+    request = Request(name, page, max_megapixels)
+
+    def decode() -> Picture:
+        request.check_size(image.height, image.width)
+        if (original := objects.original_file(image)) is None:
+            return objects.read(image, request)
+        file, shown = original
+        if page is None and image.tell():
+            request.page = shown
+        return _identify(file, request)[1](file, request)
+
+    return _grey(_decoded(decode, "image", request), value_range)
+
+
+def _decoded(decode: Callable[[], Picture], kind: str, request: Request) -> Picture:
+    try:
+        with _quiet_decoders():
+            picture = decode()
+    except InputError:
+        raise
+    except MemoryError:
+        raise request.refusal("there is not enough memory to read it") from None
+    except Exception as error:  # On a damaged file, decoders raise errors of every type.
+        detail = " ".join(str(error).split()) or type(error).__name__
+        raise request.refusal(
+            f"this {kind} is truncated, damaged or unsupported ({detail})"
+        ) from None
     for text in request.notices:
         notice(text)
     return picture

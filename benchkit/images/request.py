@@ -50,3 +50,12 @@ class Request:
         if self.page is not None and self.page >= count:
             raise self.refusal(f"no page {self.page} for {PAGE_OPTION}: the file {held}")
         return int(self.page or 0)
+
+    def review_stack(self, shape: tuple[int, ...]) -> None:
+        """Give a notice if (pages, height, width) may really be (height, width, bands)."""
+        count, height, width = shape
+        if count > 1 and not (count < min(height, width) or height == width != count):
+            self.notices.append(
+                f"{self.name} is {count}x{height}x{width}, and pages run along its first axis, so"
+                f" this is a {height}x{width} slice; if its bands are last, move them first"
+            )

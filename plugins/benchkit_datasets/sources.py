@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import importlib.util
-import logging
 import os
 import warnings
 from pathlib import Path
@@ -14,8 +13,6 @@ _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the manifests inside the package; a checkout has them at its top.
 _PACKAGED = _PACKAGE / "manifests"
 MANIFESTS = _PACKAGED if _PACKAGED.is_dir() else _PACKAGE.parents[1] / "datasets"
-# Seconds to connect and to wait for data: short, so that being offline is reported soon.
-_TIMEOUT = (4, 20)
 
 
 @functools.cache
@@ -44,7 +41,7 @@ def checked_file(file: str, dataset: str) -> Path:
     import pooch
 
     path = Path(pooch.os_cache("benchkit")) / file
-    if not (path.is_file() and _is_intact(path, file)):
+    if not (os.access(path, os.R_OK) and path.is_file() and _is_intact(path, file)):
         _download(path, file, dataset)
     return path
 
@@ -69,37 +66,21 @@ def _local_file(path: Path, file: str, dataset: str) -> Path:
 
 
 def _download(path: Path, file: str, dataset: str) -> None:
-    import pooch
-    import requests
+    from benchkit_datasets.download import DownloadError, download
 
     checksum, address = registry()[file]
     if mirror := os.environ.get("BENCHKIT_MIRROR"):
         address = f"{mirror.rstrip('/')}/{file}"
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel(logging.WARNING)  # One notice for the set, in place of two lines a file.
     try:
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
-        pooch.retrieve(address, f"sha256:{checksum}", path.name, path.parent, downloader=downloader)
-    except requests.HTTPError as error:
-        cause = f"HTTP status {getattr(error.response, 'status_code', 'unknown')}"
-    except requests.RequestException:
-        cause = "no connection"
-    except OSError as error:
-        cause = f"the cache cannot be written: {error.strerror or error}"
-    except ValueError:
-        cause = "the download has the wrong checksum"
-    else:
-        warnings.warn(
-            f"downloading dataset '{dataset}' into {path.parents[1]}; its terms allow research"
-            " use only, not redistribution",
-            benchkit.Notice,
-            stacklevel=2,
-        )
-        return
-    finally:
-        logger.setLevel(level)
-    raise benchkit.InputError(
-        f"dataset '{dataset}': cannot download {address} ({cause}); put the set's files in"
-        f" {path.parent}, or set BENCHKIT_DATA to a folder that holds {file} and the rest"
+        download(address, checksum, path)
+    except DownloadError as cause:
+        raise benchkit.InputError(
+            f"dataset '{dataset}': cannot download {address} ({cause}); put the set's files in"
+            f" {path.parent}, or set BENCHKIT_DATA to a folder that holds {file} and the rest"
+        ) from None
+    warnings.warn(
+        f"downloading dataset '{dataset}' into {path.parents[1]}; its terms allow research"
+        " use only, not redistribution",
+        benchkit.Notice,
+        stacklevel=2,
     )

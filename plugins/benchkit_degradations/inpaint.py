@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
+from benchkit_degradations.masks import read_mask
 from benchkit_degradations.noise import Noisy, Sigma
 from benchkit_degradations.sampling import choose
 
@@ -22,7 +23,7 @@ class Inpaint(Noisy):
     missing : float
         The fraction of the pixels that is lost, rounded to a whole number of them.
     mask : path, optional
-        An image of the same size, white where pixels are known, in place of `missing`.
+        An image of the same size, white or 1 where pixels are known, in place of `missing`.
     sigma : float
         Standard deviation of Gaussian noise on the known pixels, in 8-bit grey levels.
     """
@@ -45,7 +46,7 @@ class Inpaint(Noisy):
             known = max(1, pixels - round(self.missing * pixels))
             self.mask = choose(known, pixels, rng).reshape(self.shape)
         else:
-            self.mask = _read_mask(self.mask_file, self.shape)
+            self.mask = read_mask(self.mask_file, self.shape)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Zero the lost pixels."""
@@ -58,18 +59,6 @@ class Inpaint(Noisy):
         """Fill each hole with the mean of the known pixels nearby."""
         assert self.mask is not None
         return _fill(measurements, self.mask.view(np.uint8))
-
-
-def _read_mask(path: Path, shape: tuple[int, int]) -> np.ndarray:
-    mask = benchkit.load_image(path) > 0.5  # Mid-grey.
-    if mask.shape != shape:
-        raise benchkit.Unsupported(
-            f"the mask {Path(path).name} is {mask.shape[0]}x{mask.shape[1]},"
-            f" but the image is {shape[0]}x{shape[1]}"
-        )
-    if not mask.any():
-        raise benchkit.InputError(f"the mask {path} is all black; white marks the known pixels")
-    return np.ascontiguousarray(mask)
 
 
 def _fill(image: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -168,3 +168,29 @@ def test_a_wrong_transform_writes_nothing(cli, folder, name, cause):
     assert (done.status, done.err.count("\n")) == (1, 1)
     assert cause in done.err
     assert not (folder / "out.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("clean", "options"),
+    [
+        (GREY, []),
+        (np.dstack([GREY] * 3), []),
+        (np.dstack([COLOUR, np.ones_like(GREY)]), []),
+        (100 + 50 * COLOUR, ["--range", 100, 150]),
+    ],
+)
+def test_the_filler_in_lost_pixels_changes_nothing(cli, clean, options):
+    np.save("known.npy", KNOWN.astype(int))
+    method = ["-t", "dct", "-s", "pds", "--mask", "known.npy", *options]
+    results = []
+    for filler in (0, np.nan, -np.inf, -9999, 1e30):
+        damaged = clean.astype("f4")
+        damaged[~KNOWN] = filler
+        np.save("in.npy", damaged)
+        done = cli("restore", "in.npy", "--out", "out.npy", *method)
+        assert (done.status, done.err) == (0, "")
+        results.append(np.load("out.npy"))
+        assert np.array_equal(results[-1], results[0])
+    damaged[tuple(np.argwhere(KNOWN)[0])] = np.nan
+    np.save("in.npy", damaged)
+    assert "NaN pixels (1 of" in cli("restore", "in.npy", "--out", "out.npy", *method).err

@@ -65,3 +65,13 @@ def test_an_empty_or_absent_folder_is_named(tmp_path):
         find_images(tmp_path / "photos")
     with pytest.raises(InputError, match="absent: no such"):
         find_images(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    "suffix", [".nii.gz", ".fit", ".h5", ".czi", ".mrc", ".png.gz", ".new", ""]
+)
+def test_any_file_that_may_be_an_image_gets_a_notice(tmp_path, suffix):
+    fill(tmp_path, "a.png", "labels.csv", "LICENSE")
+    (tmp_path / f"scan{suffix}").write_bytes(bytes(200))
+    with pytest.warns(Notice, match=rf"1 file.*\({suffix}.*scan{suffix};"):
+        assert list(find_images(tmp_path)) == ["a.png"]

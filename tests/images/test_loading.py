@@ -292,3 +292,12 @@ def test_arrays_follow_the_same_rules():
 def test_a_bad_array_is_named_with_its_cause(array, cause):
     with pytest.raises(InputError, match=f"^mine: .*{cause}"):
         image_from_array(array, "mine")
+
+
+@pytest.mark.parametrize("shape", [(64, 64, 31), (20, 20, 50), (40, 30, 8)])
+def test_a_slice_across_a_cube_gets_a_notice(tmp_path, tif, shape):
+    cube = np.zeros(shape, np.uint8)
+    for path in (write(tmp_path / "a.npy", cube), tif(cube)):
+        with pytest.warns(Notice, match=f"a {shape[1]}x{shape[2]} slice"):
+            load_image(path, page=3)
+    assert load_image(tif(np.zeros((31, 16, 16), np.uint8)), page=3).shape == (16, 16)

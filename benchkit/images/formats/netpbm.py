@@ -55,7 +55,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
 
 def _find_pages(file: BinaryIO, request: Request) -> list[_Header]:
     """Read every header: binary images may follow one another in a file."""
-    size = os.fstat(file.fileno()).st_size
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
     headers: list[_Header] = []
     end = 0
     while MAGIC.match(magic := file.read(3)):

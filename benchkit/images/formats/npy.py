@@ -24,6 +24,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
         )
     page = request.choose_page(shape[0] if is_stack else 1)
     check_layout(shape[1:] if is_stack else shape, dtype, request)
+    if is_stack:
+        request.review_stack(shape[:3])
     if file.tell() + math.prod(shape) * dtype.itemsize > os.fstat(file.fileno()).st_size:
         raise request.truncation()
     stored = np.memmap(file, dtype, "r", file.tell(), shape, "F" if is_fortran else "C")

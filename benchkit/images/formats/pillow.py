@@ -13,6 +13,7 @@ from benchkit.images.picture import Picture
 from benchkit.images.request import Request
 
 if TYPE_CHECKING:
+    from PIL.Image import Image
     from PIL.ImageFile import ImageFile
 
 _ORIENTATION_TAG = 274  # From the EXIF standard.
@@ -57,10 +58,15 @@ def exif_orientation(block: bytes) -> object:
 
 
 def _decode(image: ImageFile, request: Request) -> Picture:
-    from PIL import ImageFile as settings
-
     request.check_size(image.height, image.width)
     image.seek(request.choose_page(getattr(image, "n_frames", 1)))
+    return read_frame(image, request)
+
+
+def read_frame(image: Image, request: Request) -> Picture:
+    """Return the current frame of a Pillow image, upright, as grey or RGB."""
+    from PIL import ImageFile as settings
+
     request.check_size(image.height, image.width)
     # Programs often set this for the whole process, and Pillow then fills in what is missing.
     lenient, settings.LOAD_TRUNCATED_IMAGES = settings.LOAD_TRUNCATED_IMAGES, False
@@ -68,6 +74,9 @@ def _decode(image: ImageFile, request: Request) -> Picture:
         image.load()
     finally:
         settings.LOAD_TRUNCATED_IMAGES = lenient
-    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-    samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
+    if image.mode.startswith(("I", "F")):  # Converting these would clip them to 8 bits.
+        samples = np.asarray(image)
+    else:
+        mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
+        samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
     return Picture.of(request.name, samples).upright(exif_orientation(image.info.get("exif", b"")))

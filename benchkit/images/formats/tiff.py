@@ -36,6 +36,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
         pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every
         page = pages[request.choose_page(len(pages))]
         request.check_size(page.imagelength, page.imagewidth)
+        request.review_stack((len(pages), page.imagelength, page.imagewidth))
         is_cut = any(_data_end(each) > tiff.filehandle.size for each in every)
         if is_cut or _has_lost_tags(tiff, page):
             raise request.truncation()
@@ -93,7 +94,7 @@ def _interpret(page: Any, request: Request) -> Picture:
     if model == "SEPARATED":
         return _from_inks(picture, request)
     if model == "YCBCR" and page.compression not in _JPEG_COMPRESSIONS:  # JPEG decodes to RGB.
-        return _from_ycbcr(picture, request)
+        return from_ycbcr(picture, request)
     return picture
 
 
@@ -150,7 +151,8 @@ def _from_inks(picture: Picture, request: Request) -> Picture:
     return _with_values(picture, paper[..., :3] * paper[..., 3:] / full)
 
 
-def _from_ycbcr(picture: Picture, request: Request) -> Picture:
+def from_ycbcr(picture: Picture, request: Request) -> Picture:
+    """Convert full-range YCbCr samples to RGB."""
     if picture.peak is None:
         raise request.refusal(f"YCbCr of type {picture.samples.dtype} is not supported")
     neutral = np.array([0, 1, 1]) * (picture.peak + 1) / 2

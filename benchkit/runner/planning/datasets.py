@@ -17,7 +17,8 @@ from benchkit.components.registry import Registry
 from benchkit.contracts import Dataset
 from benchkit.errors import InputError, Notice, one_line, suggest
 from benchkit.images.folders import find_images
-from benchkit.images.loading import image_from_array, load_image
+from benchkit.images.loading import image_from_array, image_from_object, load_image
+from benchkit.images.objects import is_image_object
 from benchkit.observation import image_digest
 
 _KEPT_BYTES = 128 * 2**20  # Enough for BSD68. Further images are read again when needed.
@@ -74,7 +75,7 @@ class ImageFinder:
         for item in data:
             if isinstance(item, Mapping):
                 arrays.update({str(name): source for name, source in item.items()})
-            elif isinstance(item, np.ndarray):
+            elif isinstance(item, np.ndarray) or is_image_object(item):
                 arrays[f"array-{len(arrays) + 1}"] = item
             elif isinstance(item, Dataset) or callable(item) or self._is_name(item):
                 named.update({part.label: part for part in self._registry.grid("dataset", item)})
@@ -100,7 +101,9 @@ class ImageFinder:
 
     def _existing(self, item: Any) -> Path:
         if not isinstance(item, str | os.PathLike):
-            raise InputError(f"data takes names, paths and arrays, not {type(item).__name__}")
+            raise InputError(
+                f"data takes names, paths, arrays and PIL images, not {type(item).__name__}"
+            )
         path = Path(item).expanduser()
         if not str(item) or not path.exists():
             hint = suggest(path.name, self._registry.names("dataset"))
@@ -143,6 +146,8 @@ def _load(name: str, source: Any, reading: ReadOptions) -> np.ndarray:
         raise
     except Exception as error:
         raise InputError(f"{name} could not be made: {one_line(error)}") from error
+    if is_image_object(array):
+        return image_from_object(array, name, **vars(reading))
     return image_from_array(
         array, name, value_range=reading.value_range, max_megapixels=reading.max_megapixels
     )

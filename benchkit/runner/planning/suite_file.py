@@ -1,15 +1,18 @@
-"""ReadOptions a suite from a TOML file, as any editor saves it."""
+"""Reading a suite from a TOML file, as any editor saves it."""
 
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from benchkit.errors import InputError, suggest
 from benchkit.suite import Entry, Suite
+from benchkit.text import shorten
 
 FORMAT = 1
 _LISTS = ("transforms", "boundaries", "degradations", "solvers", "metrics", "data", "tuning_data")
@@ -27,9 +30,11 @@ def read_suite_file(path: Path) -> tuple[Suite, list[Path]]:
     if not path.is_file():
         raise InputError(f"suite file {path}: no such file")
     try:
-        table = tomllib.loads(_decode(path.read_bytes()))
+        table = _parse(_decode(path.read_bytes()))
         version = table.get("format", FORMAT)
-        if type(version) is not int or version > FORMAT:
+        if type(version) is not int:
+            raise InputError(f"'format' takes a whole number without quotes, not {version!r}")
+        if version > FORMAT:
             raise InputError(f"format {version!r} is newer than this benchkit's {FORMAT}; upgrade")
         _check_keys(table, (*_PART_KEYS, "parts", "plugins", "format"))
         if not table.keys() - {"format"}:
@@ -41,8 +46,24 @@ def read_suite_file(path: Path) -> tuple[Suite, list[Path]]:
             _check_keys(part, _PART_KEYS)
         plugins = [path.parent / Path(name).expanduser() for name in _texts(table, "plugins")]
         return Suite(**_fields(table), parts=[Suite(**_fields(part)) for part in parts]), plugins
-    except (InputError, tomllib.TOMLDecodeError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Parse TOML. An error shows its line, and names a character that looks like another."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        message = str(error)
+    if place := re.search(r"at line (\d+), column (\d+)", message):
+        line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+        message += f": {shorten(line.strip(), 80)}"
+        if not (found := line[column : column + 1]).isascii():
+            message += f"; retype the {unicodedata.name(found, 'character').lower()} in ASCII"
+        elif "\\" in line or '="' in line[line.find('"') : column]:
+            message += "; put text that holds a backslash or a double quote in single quotes"
+    raise InputError(message)
 
 
 def _decode(content: bytes) -> str:

@@ -1,3 +1,4 @@
+import email.utils
 import functools
 import hashlib
 import http.server
@@ -5,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pooch
@@ -112,9 +114,20 @@ def server(tmp_path, monkeypatch):
         def log_request(self, *arguments):
             self.server.requests.append(self.path)
 
+        def do_GET(self):
+            if not self.server.refusals:
+                return super().do_GET()
+            status, headers = self.server.refusals.pop(0)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            return self.end_headers()
+
     handler = functools.partial(Handler, directory=served.parents[1])
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as running:
         running.requests, running.file = [], served
+        running.refusals, running.waits = [], []
+        monkeypatch.setattr(time, "sleep", running.waits.append)
         running.url = f"http://127.0.0.1:{running.server_port}"
         entry = hashlib.sha256(served.read_bytes()).hexdigest(), f"{running.url}/set12/01.png"
         monkeypatch.setattr(sources, "registry", lambda: {"set12/01.png": entry})
@@ -174,3 +187,45 @@ def test_benchkit_data_is_checked_and_never_filled(server, monkeypatch):
     with pytest.raises(InputError, match=r"put it at .*served/set12/01\.png"):
         first_image()
     assert server.requests == []
+
+
+def test_a_busy_server_is_asked_again_when_it_says(server):
+    date = email.utils.formatdate(time.time() + 30, usegmt=True)
+    server.refusals += [(429, {"Retry-After": "7"}), (502, {}), (503, {"Retry-After": date})]
+    with pytest.warns(Notice):
+        assert np.array_equal(first_image(), LEVELS / 255)
+    assert server.waits == [7, 2, pytest.approx(25, abs=5)]
+
+
+@pytest.mark.parametrize(
+    ("refusal", "cause", "tries"),
+    [
+        ((500, {"Retry-After": "soon"}), "HTTP status 500 after 4 tries", 4),
+        ((429, {"Retry-After": "3600"}), "HTTP status 429.*in 3600 s", 1),
+        ((403, {}), "HTTP status 403", 1),
+        ((200, {"Content-Length": "99"}), "connection broke", 1),
+    ],
+)
+def test_a_failed_download_names_its_cause(server, tmp_path, refusal, cause, tries):
+    server.refusals += [refusal] * 9
+    with pytest.raises(InputError, match=cause):
+        first_image()
+    assert len(server.requests) == tries
+    assert not list((tmp_path / "cache" / "set12").iterdir())
+
+
+def test_a_cache_that_cannot_be_written_is_not_blamed_on_the_network(server, tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(InputError, match="the cache cannot be written"):
+        first_image()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a umask")
+def test_a_download_follows_the_umask(server, tmp_path):
+    before = os.umask(0o027)
+    try:
+        with pytest.warns(Notice):
+            first_image()
+    finally:
+        os.umask(before)
+    assert (tmp_path / "cache" / "set12" / "01.png").stat().st_mode & 0o777 == 0o640

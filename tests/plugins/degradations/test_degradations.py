@@ -159,3 +159,31 @@ def test_noiselets_of_any_size_are_orthonormal_and_spread(shape):
 def test_noiselets_determine_the_mean(shape):
     observation = benchkit.degrade(np.full(shape, 0.7), "noiselet:rate=0.05")
     assert np.allclose(observation.degradation.estimate(observation.measurements), 0.7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", ">i2", "u4", "i4", "u8", "i8", "f4", "?"])
+def test_a_mask_of_zeros_and_ones_works_in_any_type(tmp_path, dtype):
+    holes = np.random.default_rng(0).random((8, 9)) > 0.3
+    for known in (holes, np.ones_like(holes)):
+        np.save(tmp_path / "m.npy", known.astype(dtype))
+        (tmp_path / "m.pgm").write_bytes(b"P5 9 8 100\n" + known.tobytes())
+        Image.fromarray(np.dstack([known] * 3).astype("u1")).save(tmp_path / "m.png")
+        for path in tmp_path.iterdir():
+            seen = benchkit.degrade(np.ones(known.shape), f"inpaint:mask={path}")
+            assert np.array_equal(seen.measurements, known)
+
+
+@pytest.mark.parametrize("labels", [np.arange(4).reshape(2, 2), np.eye(2, dtype="u1") * 76])
+def test_a_mask_of_other_numbers_is_refused(tmp_path, labels):
+    np.save(tmp_path / "m.npy", labels)
+    with pytest.raises(benchkit.InputError, match="the known pixels"):
+        benchkit.degrade(np.ones((2, 2)), f"inpaint:mask={tmp_path / 'm.npy'}")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("low", "high"), [(0, 255), (-1, 1), (0, 2)])
+def test_an_image_on_another_scale_gets_a_notice_but_overshoot_does_not(low, high):
+    with pytest.warns(benchkit.Notice, match=f"from {low} to {high}.*0 to 1"):
+        benchkit.degrade(np.linspace(low, high, 16).reshape(4, 4), "inpaint")
+    benchkit.degrade(np.linspace(-0.08, 1.08, 16).reshape(4, 4), "inpaint")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import benchkit
+from benchkit import InputError
 from benchkit.runner.planning.suite_file import read_suite_file
 
 TEXT = '# Größe\ntransforms = ["dct", "dft"]\ndata = "fotos/größe"\nseeds = 2\n'
@@ -58,3 +59,20 @@ def test_a_suite_saved_in_format_1_runs_with_paths_relative_to_itself(tmp_path, 
         "threshold": ["skipped"] * 4,
         "threshold:k=tune": ["ok"] * 4,
     }
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('format = "1"', "whole number without quotes"),
+        ("seeds =\u00a01", "no-break space"),
+        ("transforms = [\u201cdct\u201d]", "left double quotation mark"),
+        ('data = ["C:\\Users\\me"]', "in single quotes"),
+        ('degradations = ["inpaint:mask="a,b.png""]', "in single quotes"),
+        ("```toml", "line 1.*```toml"),
+    ],
+)
+def test_a_slip_in_pasted_text_is_named(tmp_path, line, cause):
+    (tmp_path / "s.toml").write_text(f"{line}\n", "utf-8")
+    with pytest.raises(InputError, match=cause):
+        read_suite_file(tmp_path / "s.toml")
