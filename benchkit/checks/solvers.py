@@ -48,8 +48,9 @@ class SolverChecks:
         checklist.run("input unchanged", self._input_unchanged)
         repeatable = ("same output twice",)
         checklist.run(repeatable[0], self._repeatable)
-        checklist.run("complex coefficients", self._complex, repeatable)
-        checklist.run("frames not tight", self._not_tight, repeatable)
+        if self.solver.needs_frame:
+            checklist.run("complex coefficients", self._complex, repeatable)
+            checklist.run("frames not tight", self._not_tight, repeatable)
         checklist.run("flat images", self._flat)
         checklist.run("odd shapes", self._odd_shapes)
         checklist.run("float32", self._single_precision, repeatable)

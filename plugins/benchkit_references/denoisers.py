@@ -49,11 +49,8 @@ class NonLocalMeans(benchkit.Solver):
             return noisy
         from skimage.restoration import denoise_nl_means
 
-        # Its running sums over the whole image lose the patch distances in float32.
-        found = denoise_nl_means(
-            noisy.astype(np.float64), self.patch, self.distance, self.h * sigma, sigma=sigma
-        )
-        return found.reshape(noisy.shape).astype(noisy.dtype)  # It drops a side of 1.
+        found = denoise_nl_means(noisy, self.patch, self.distance, self.h * sigma, sigma=sigma)
+        return found.reshape(noisy.shape)  # It drops a side of 1.
 
 
 class BayesShrink(benchkit.Solver):

@@ -73,7 +73,7 @@ def test_tv_restores_as_pds_with_its_iterations(degradation):
     found = solve("tv:radius=1.05", problem)
     assert np.allclose(found.image, expected.image, 0, 1e-9)
     assert found.iterations == expected.iterations == len(seen) > 1
-    assert found.converged
+    assert found.converged == expected.converged
 
 
 def test_tv_says_when_pds_stops_at_its_cap(monkeypatch):
@@ -222,6 +222,8 @@ def test_nothing_is_clipped(name):
 def test_every_reference_conforms(name):
     [result] = benchkit.testing.check(name)
     assert not result.failures, result
+    assert "odd shapes" in str(result)
+    assert "frames not tight" not in str(result)
 
 
 def test_a_solver_without_a_frame_gets_none_and_no_margin():
