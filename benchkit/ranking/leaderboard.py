@@ -13,6 +13,7 @@ import numpy as np
 from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
+from benchkit.ranking.caveats import caveats
 from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords
 from benchkit.ranking.timings import SavedTimings, TimingSetting, choose_setting, read_timings
 from benchkit.text import listing
@@ -180,6 +181,7 @@ def _build_one(
         row.rank_interval = ranking.intervals[index] if ranking.intervals else None
     _compare_with_baseline(board, scores, baseline)
     _join_times(board, timings)
+    board.notes += caveats(complete)
     return board
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 from benchkit.components.plugin_files import loaded_helpers, own_search_path
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
-from benchkit.errors import FRAMEWORK, InputError, one_line
+from benchkit.errors import InputError, one_line
+from benchkit.runner.keys.files import is_installed
 from benchkit.runner.keys.keyed_specs import Keys, named_files
-from benchkit.runner.keys.source_graph import SourceGraph, is_installed
+from benchkit.runner.keys.packages import Packages
 from benchkit.runner.messages import Bundle
 
 
@@ -27,57 +28,49 @@ def pack(registry: Registry, components: Iterable[Component], keys: Keys, remote
         place = (component.kind, component.name)
         if registry.find(*place).module is None and place not in adopted:
             adopted[place] = _pickled(component)
-    fingerprints = keys.fingerprints
-    _check_helpers(registry.plugin_files, fingerprints.graph)
-    own = {path for path in fingerprints.files if _is_own(path)}
+    packages = keys.fingerprints.packages
+    _check_helpers(registry.plugin_files, packages)
+    own = {file for each in keys.seen.values() for file in each.files | each.nearby}
+    own.update(f for root in packages.closure(registry.plugin_files) for f in packages.files(root))
+    own = {path for path in own if not is_installed(path) and path.is_file()}
     _drop_old_bytecode(own)
     folders = [Path(folder).resolve() for folder in own_search_path()]
     files = None
     if remote:
-        own = _with_all_they_import({*own, *registry.plugin_files}, fingerprints.graph)
         folders = [folder for folder in folders if any(folder in path.parents for path in own)]
-        files = {
-            str(path): path.read_bytes() for path in {*own, *arguments, *registry.plugin_files}
-        }
+        files = {str(path): path.read_bytes() for path in own | arguments}
+    # A file that a plugin writes is expected to change.
+    written = {f for place in keys.seen for f in keys.usage.outputs(registry.find(*place).plugin)}
+    sources: dict[tuple[str, str] | str, dict[Path, str]]
+    sources = {place: fingerprint.files for place, fingerprint in keys.seen.items()}
+    sources["framework"] = keys.framework_files
+    sources["nearby"] = {f: d for each in keys.seen.values() for f, d in each.nearby.items()}
     return Bundle(
         [str(path) for path in registry.plugin_files],
         list(map(str, folders)),
         adopted,
-        str(Path.cwd()),
+        str(Path.cwd().resolve()),
         keys.framework,
-        fingerprints.sources,
+        {
+            place: {str(f): d for f, d in digests.items() if f.suffix == ".py" or f not in written}
+            for place, digests in sources.items()
+        },
+        {place: fingerprint.packages for place, fingerprint in keys.seen.items()},
         files,
     )
 
 
-def _is_own(path: Path) -> bool:
-    return not is_installed(path) and FRAMEWORK not in path.parents
-
-
-def _with_all_they_import(files: set[Path], graph: SourceGraph) -> set[Path]:
-    """Add what importing some files runs, which includes the packages around them."""
-    found: set[Path] = set()
-    while files:
-        found |= files
-        modules = [path for path in files if path.suffix == ".py"]
-        packages = {folder / "__init__.py" for path in modules for folder in path.parents}
-        reached = set(filter(Path.is_file, packages)).union(*map(graph.closure, modules))
-        files = set(filter(_is_own, reached - found))
-    return found
-
-
-def _check_helpers(plugins: list[Path], graph: SourceGraph) -> None:
+def _check_helpers(plugins: list[Path], packages: Packages) -> None:
     """Refuse a run in which one plugin file could import another's helper of the same name."""
     folders = {plugin.parent for plugin in plugins}
     for plugin in plugins if len(folders) > 1 else ():
-        for path in graph.closure(plugin) - {plugin}:
-            if path.suffix != ".py" or plugin.parent not in path.parents:
-                continue
-            top = path.relative_to(plugin.parent).parts[0]
-            rivals = [f / top for f in folders - {plugin.parent} if (f / top).exists()]
-            if rivals and top.removesuffix(".py") not in loaded_helpers(plugin):
+        for helper in packages.closure([plugin]) - {plugin}:
+            others = [f / helper.name for f in folders - {plugin.parent}]
+            namesake = next(filter(Path.exists, others), None)
+            is_late = helper.parent == plugin.parent and helper.stem not in loaded_helpers(plugin)
+            if namesake and is_late:
                 raise InputError(
-                    f"{plugin.parent / top} and {rivals[0]} would be taken for one another;"
+                    f"{helper} and {namesake} would be taken for one another;"
                     " rename one, or import each at the top of its plugin file"
                 )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from benchkit.runner.keys.fingerprint import digest_of
+from benchkit.runner.keys.files import digest_of
 from benchkit.runner.keys.keyed_specs import KeyedSpec
 from benchkit.store.current import AXES
 from benchkit.store.records import COLUMNS, Record
@@ -25,6 +25,8 @@ class Configuration:
         Digest of benchkit's own code.
     tuned : str or None
         The values that tuning chose, as text.
+    tuned_on : str or None
+        Digest of the images that they were chosen on.
     known_failure : (str, str) or None
         A status and its reason, if it is already known that the cells cannot run.
     """
@@ -38,6 +40,7 @@ class Configuration:
     framework: str
     tuned: str | None = None
     tuned_at_edge: bool = False
+    tuned_on: str | None = None
     known_failure: tuple[str, str] | None = None
 
     @property
@@ -85,6 +88,7 @@ class Cell(NamedTuple):
             "dtype": configuration.dtype,
             "tuned": configuration.tuned,
             "tuned_at_edge": configuration.tuned_at_edge,
+            "tuned_on": configuration.tuned_on,
             "role": self.role,
             "key": self.key,
             "image_digest": self.image.digest,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from benchkit.errors import Notice
 from benchkit.runner.cells import Cell
 from benchkit.runner.messages import CellJob
 from benchkit.runner.planning.datasets import Image
@@ -27,18 +29,25 @@ class Dispatcher:
 
     Attributes
     ----------
-    computed : Counter
-        For each role, the cells that were not found in the store.
-    reused : int
-        The scored cells that were.
+    pool : Pool
+        Where cells are computed.
+    trials : int
+        The tuning cells that were computed.
     """
 
-    def __init__(self, store: Store, pool: Pool, show_progress: bool | None) -> None:
-        self._store, self._pool, self._show_progress = store, pool, show_progress
+    pool: Pool
+
+    def __init__(self, store: Store, show_progress: bool | None) -> None:
+        self._store, self._show_progress = store, show_progress
         self._finished = {r["key"]: r for r in store.records if is_finished(r)}
         self._current = {slot_of(record): record for record in store.current}
-        self.computed: Counter[str] = Counter()
-        self.reused = 0
+        self._stored_before = {key for key in self._finished if not key.startswith("unrun-")}
+        self._notices: set[str] = set()
+        self.trials = 0
+
+    def count_reused(self, records: Iterable[Record]) -> int:
+        """Count the records that were stored before this run began."""
+        return sum(record["key"] in self._stored_before for record in records)
 
     def records_of(self, cells: Sequence[Cell], title: str) -> list[Record]:
         """Return a record for each cell, in order."""
@@ -48,21 +57,24 @@ class Dispatcher:
         if pending:
             stored = len(cells) - len(pending)
             with _progress_bar(title, stored, len(cells), self._show_progress) as advance:
-                for index, outcome in self._pool.run(self._jobs(cells, pending)):
+                for index, outcome in self.pool.run(self._jobs(cells, pending)):
                     records[index] = self._add_to_store(cells[index], outcome)
                     advance()
-        return [record for record in records if record is not None]
+        found = [record for record in records if record is not None]
+        for notice in (text for record in found for text in record.get("notices", ())):
+            if notice not in self._notices:
+                self._notices.add(notice)
+                warnings.warn(notice, Notice, stacklevel=2)
+        return found
 
     def _known_record(self, cell: Cell, has_duplicate: bool) -> Record | None:
         if cell.configuration.known_failure is not None:
             status, error = cell.configuration.known_failure
-            record = cell.record(stamped({"status": status, "error": error}))
-            # Its key must not stand for the cell once the obstacle has gone.
-            return self._store.add(record | {"key": f"unrun-{record['key']}"})
+            outcome = {"status": status, "error": error, "is_provisional": True}
+            return self._add_to_store(cell, stamped(outcome))
         stored = self._finished.get(cell.key)
         if stored is None or cell.role != "score":
             return stored
-        self.reused += 1
         description = cell.description()
         current = self._current.get(slot_of(description))
         expected = description | {"status": stored["status"]}
@@ -73,7 +85,7 @@ class Dispatcher:
     def _jobs(
         self, cells: Sequence[Cell], pending: list[int]
     ) -> Iterator[tuple[int, CellJob, Image]]:
-        threads = self._pool.threads_for(len(pending))
+        threads = self.pool.threads_for(len(pending))
         for index in pending:
             configuration, image, seed, role = cells[index]
             is_shown = image.has_preview and seed == 0 and role == "score"
@@ -91,10 +103,14 @@ class Dispatcher:
             outcome["previews"] = {
                 name: self._store.add_preview(png) for name, png in previews.items()
             }
-        record = self._store.add(cell.record(outcome))
+        is_provisional = outcome.pop("is_provisional", False)
+        record = cell.record(outcome)
+        if is_provisional:  # Its key must not stand for the cell once the obstacle has gone.
+            record["key"] = f"unrun-{record['key']}"
+        record = self._store.add(record)
         if is_finished(record):
             self._finished[record["key"]] = record
-        self.computed[cell.role] += 1
+        self.trials += cell.role == "tuning"
         return record
 
 
@@ -118,7 +134,7 @@ def _progress_bar(
     from rich.console import Console
 
     columns = (
-        progress.TextColumn("{job.description}"),
+        progress.TextColumn("{task.description}"),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
@@ -128,5 +144,5 @@ def _progress_bar(
     with progress.Progress(
         *columns, console=console, refresh_per_second=2, redirect_stdout=False
     ) as bar:
-        job = bar.add_task(title, total=total, completed=done)
-        yield lambda: bar.advance(job)
+        task = bar.add_task(title, total=total, completed=done)
+        yield lambda: bar.advance(task)

@@ -15,11 +15,11 @@ from benchkit.kernels.threads import core_count
 from benchkit.runner.bundle import pack
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.experiment import Experiment
-from benchkit.runner.keys.keyed_specs import Keys
+from benchkit.runner.keys.keyed_specs import Keys, KeysChanged, named_files
 from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
 from benchkit.runner.planning.suites import Planner, as_list, load_suite
 from benchkit.runner.pools.cluster import ClusterPool, connect
-from benchkit.runner.pools.pool import LocalPool, Pool
+from benchkit.runner.pools.pool import LocalPool
 from benchkit.runner.preflight import Preflight
 from benchkit.store.folder import Store
 from benchkit.store.records import Record, to_dataframe
@@ -84,31 +84,37 @@ def execute(
     So may `approve`, which is shown each transform and boundary that is about to run.
     """
     suite, registry, base = load_suite(suite, how.plugins)
-    planner = Planner(registry, ImageFinder(registry, how.reading, how.out))
+    finder = ImageFinder(registry, how.reading, how.out)
+    planner = Planner(registry, finder)
     plans = planner.plan(suite, base, options)
-    store, keys = Store(how.out), Keys(registry)
     components = [component for plan in plans for component in plan.components()]
-    bundle = pack(registry, components, keys, remote=how.client is not None)
+    arguments = {file.resolve() for each in components for file in named_files(each).values()}
+    store, keys = Store(how.out), Keys(registry, how.out, finder.files | arguments)
+    dispatcher, records, is_open = Dispatcher(store, how.progress), None, False
     with contextlib.ExitStack() as stack:
-        pool: Pool
-        if how.client is None:
-            pool = LocalPool(bundle, how.jobs or core_count(), how.timeout)
-        else:
-            is_address = isinstance(how.client, str)
-            client = stack.enter_context(connect(how.client)) if is_address else how.client
-            pool = ClusterPool(bundle, client, how.timeout)
-        stack.callback(pool.close)
-        preflight = Preflight(pool, how.out)
-        experiment = Experiment(plans, registry, keys, preflight)
-        approve(experiment.entries)
-        dispatcher = Dispatcher(store, pool, how.progress)
-        with store.open(), contextlib.closing(pool):  # Workers end before the table is written.
-            preflight.save()
-            records = experiment.run(dispatcher)
-    computed = dispatcher.computed
-    return Finished(
-        records, computed["score"], dispatcher.reused, computed["tuning"], planner.added
-    )
+        is_address = isinstance(how.client, str)
+        client = stack.enter_context(connect(how.client)) if is_address else how.client
+        while records is None:  # Again if a plugin turns out to use a file that its key lacks.
+            bundle = pack(registry, components, keys, remote=client is not None)
+            dispatcher.pool = pool = (
+                LocalPool(bundle, how.jobs or core_count(), how.timeout)
+                if client is None
+                else ClusterPool(bundle, client, how.timeout)
+            )
+            pool.on_uses = keys.learn
+            with contextlib.suppress(KeysChanged), contextlib.closing(pool):
+                preflight = Preflight(pool, how.out)
+                experiment = Experiment(plans, registry, keys, preflight)
+                approve(experiment.entries)
+                if not is_open:
+                    is_open = True
+                    stack.enter_context(store.open())
+                    stack.callback(keys.usage.save)
+                preflight.save()
+                keys.usage.save()
+                records = experiment.run(dispatcher)
+    reused = dispatcher.count_reused(records)
+    return Finished(records, len(records) - reused, reused, dispatcher.trials, planner.added)
 
 
 def run(

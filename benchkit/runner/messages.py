@@ -50,7 +50,10 @@ class Bundle:
     adopted : dict
         The pickled factories that were defined on the spot, by kind and name.
     sources : dict
-        For the digest of the framework and of each factory, its source files with their digests.
+        The digests of the files of each factory (by its kind and name), of the ``framework``, and
+        of those that are only ``nearby``.
+    packages : dict
+        For each factory's kind and name, the digest of each installed package that it uses.
     files : dict or None
         For a worker without our disk: the content of each file, by its path here.
     """
@@ -60,5 +63,6 @@ class Bundle:
     adopted: dict[tuple[str, str], bytes] = field(default_factory=dict)
     working_folder: str = ""
     framework: str = ""
-    sources: dict[str, dict[str, str]] = field(default_factory=dict, repr=False)
+    sources: dict[tuple[str, str] | str, dict[str, str]] = field(default_factory=dict, repr=False)
+    packages: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict, repr=False)
     files: dict[str, bytes] | None = field(default=None, repr=False)

@@ -11,6 +11,7 @@ from benchkit.components.parameters import format_value
 from benchkit.runner.cells import Cell, Configuration
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.interval_search import Values, search
+from benchkit.runner.keys.files import digest_of
 from benchkit.runner.planning.datasets import Image
 from benchkit.store.records import Record
 
@@ -47,16 +48,19 @@ def tune(
             try:
                 trials[configuration] = searches[configuration].send([records[t] for t in own])
             except StopIteration as end:
-                chosen[configuration] = end.value
+                images = sorted(image.digest for image in tuning_images[configuration])
+                chosen[configuration] = replace(end.value, tuned_on=digest_of(*images))
                 del trials[configuration]
     return chosen
 
 
 def _tuning(configuration: Configuration) -> _Tuning:
+    # Only PSNR decides, so that trials stay stored when a metric is added.
+    trial = replace(configuration, metrics=configuration.metrics[:1])
     steps = search(configuration.solver.tuned)
     batch = next(steps)
     while True:
-        tried = yield [_with_values(configuration, values) for values in batch]
+        tried = yield [_with_values(trial, values) for values in batch]
         if fault := next((r for own in tried for r in own if r["status"] != "ok"), None):
             failure = (fault["status"], f"while tuning: {fault['error']}")
             return replace(configuration, known_failure=failure)

@@ -1,8 +1,7 @@
-"""Where a manifest's files are: in BENCHKIT_DATA, in the download cache, or in scikit-image."""
+"""Where a manifest's files are: in BENCHKIT_DATA, or in the download cache."""
 
 import functools
 import hashlib
-import importlib.util
 import os
 import warnings
 from pathlib import Path
@@ -21,14 +20,6 @@ def registry() -> dict[str, tuple[str, str]]:
     lines = (MANIFESTS / "registry.txt").read_text("utf-8").splitlines()
     rows = (line.split() for line in lines if line and not line.startswith("#"))
     return {file: (checksum, address) for file, checksum, address in rows}
-
-
-def bundled_file(name: str) -> Path:
-    """Find a photograph in scikit-image's wheel, without its loader, which may download."""
-    spec = importlib.util.find_spec("skimage")
-    if spec is None or spec.origin is None:
-        raise benchkit.InputError(f"{name} comes with scikit-image: pip install scikit-image")
-    return Path(spec.origin).parent / "data" / name
 
 
 def checked_file(file: str, dataset: str) -> Path:

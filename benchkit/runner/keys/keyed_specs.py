@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component, Tuned, argument_digest, join_spec
-from benchkit.runner.keys.fingerprint import Fingerprints, digest_of
-from benchkit.runner.keys.source_graph import file_named
+from benchkit.errors import FRAMEWORK
+from benchkit.runner.keys.files import digest_of, file_named
+from benchkit.runner.keys.fingerprint import Fingerprint, Fingerprints
+from benchkit.runner.keys.packages import digest_of_files, framework_files
+from benchkit.runner.keys.usage import Usage, Use
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +27,15 @@ class KeyedSpec:
     ----------
     label, spec : str
         The spec as it was spelled, and in canonical form without paths. Tuning changes neither.
-    code : str
-        Digest of the factory's code and data.
+    code, context : str
+        The digests of the factory's `Fingerprint`.
+    plugin : str
+        The plugin that offers it; empty for one that is bundled with benchkit.
     files : mapping
-        For each argument that names a file, the digest of that file.
+        For each argument that names a file, the digest of that file. The argument itself is the
+        file's full path, as text.
+    paths : frozenset of str
+        The arguments among those that the factory takes as a `Path`.
     """
 
     kind: str
@@ -33,15 +43,19 @@ class KeyedSpec:
     label: str
     spec: str
     code: str = ""
+    context: str = ""
+    plugin: str = ""
     arguments: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    paths: frozenset[str] = frozenset()
 
     @cached_property
     def digest(self) -> str:
         """Digest of its code and arguments."""
         # A degradation's name seeds its randomness. Other names only label the code.
         name = self.name if self.kind == "degradation" else ""
-        return digest_of(self.kind, self.code, join_spec(name, {**self.arguments, **self.files}))
+        spec = join_spec(name, {**self.arguments, **self.files})
+        return digest_of(self.kind, self.code, self.context, spec)
 
     @property
     def tuned(self) -> dict[str, Tuned]:
@@ -65,18 +79,55 @@ def named_files(component: Component) -> dict[str, Path]:
     return {key: file for key, file in found.items() if isinstance(file, Path)}
 
 
-class Keys:
-    """The digests of the framework and of a registry's components."""
+class KeysChanged(Exception):
+    """A plugin was seen to use something that its key lacks, so the run must be keyed again."""
 
-    def __init__(self, registry: Registry) -> None:
-        self._registry = registry
-        self.fingerprints = Fingerprints()
-        self.framework = self.fingerprints.framework()
+
+class Keys:
+    """The digests of the framework and of a registry's components.
+
+    Attributes
+    ----------
+    seen : dict
+        The fingerprint of each factory met so far, by its kind and name.
+    """
+
+    def __init__(
+        self, registry: Registry, folder: Path | None = None, given: Collection[Path] = ()
+    ) -> None:
+        self._registry, self.usage = registry, Usage(folder)
+        self.fingerprints = Fingerprints(registry, self.usage, given)
+        self.framework_files = framework_files()
+        self.framework = digest_of_files(self.framework_files, FRAMEWORK)
+        self.seen: dict[tuple[str, str], Fingerprint] = {}
 
     def keyed(self, component: Component) -> KeyedSpec:
         """Return a component as plain data."""
         kind, name, arguments = component.kind, component.name, component.arguments
-        code = self.fingerprints.registration(self._registry.find(kind, name))
+        if (kind, name) not in self.seen:
+            self.seen[kind, name] = self.fingerprints.of(kind, name)
+        code, context, *_ = self.seen[kind, name]
+        plugin = self._registry.find(kind, name).plugin
         files = {key: argument_digest(file) for key, file in named_files(component).items()}
         spec = join_spec(name, {**arguments, **files})
-        return KeyedSpec(kind, name, component.label, spec, code, arguments, files)
+        owner = "" if plugin in bundled_plugins() else plugin
+        # As text, since a worker on another system cannot unpickle this system's paths.
+        named = {key: str(file) for key, file in named_files(component).items()}
+        paths = frozenset(key for key, value in arguments.items() if isinstance(value, Path))
+        sent = {**arguments, **named}
+        return KeyedSpec(
+            kind, name, component.label, spec, code, context, owner, sent, files, paths
+        )
+
+    def learn(self, uses: Iterable[Use]) -> None:
+        """Take in what a worker saw, before its outcome is stored. Raise if a key changes."""
+        if self.usage.add(uses):
+            before, self.seen = self.seen, {each: self.fingerprints.of(*each) for each in self.seen}
+            if any(before[each][:2] != self.seen[each][:2] for each in before):
+                raise KeysChanged
+
+
+@functools.cache
+def bundled_plugins() -> set[str]:
+    """Name the plugins that come with benchkit."""
+    return {point.value for point in distribution("transform-benchkit").entry_points}

@@ -9,7 +9,7 @@ import contextlib
 import json
 import os
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -44,20 +44,24 @@ class Usage:
             stored = json.loads(self._file.read_bytes()) if self._file else ()
             self._uses = {(str(plugin), str(verb), str(target)) for plugin, verb, target in stored}
         self._saved, self._started = set(self._uses), time.time()
+        self._reported: set[Use] = set()
         self._made_in_this_run: set[tuple[str, str, str]] = set()
 
     def add(self, uses: Iterable[Use]) -> bool:
         """Take in what a worker saw, and return whether any of it is new."""
         before = len(self._uses)
-        for plugin, action, target in uses:
+        for plugin, action, target in (new := set(uses) - self._reported):
             name, folder = _name_and_folder(plugin)
             path = Path(target)
             stored = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else target
+            if action == "wrote" and not path.is_relative_to(folder) and not path.exists():
+                continue  # A temporary file.
             if (use := (name, action, stored)) not in self._uses:
                 self._uses.add(use)
                 with contextlib.suppress(OSError):
                     if action == "read" and path.stat().st_mtime >= self._started:
                         self._made_in_this_run.add(use)  # Or there might be no end of new ones.
+        self._reported |= new
         return len(self._uses) > before
 
     def save(self) -> None:
@@ -70,11 +74,13 @@ class Usage:
         """Return the files that a plugin reads."""
         read = self._paths(plugin, "read")
         series = Counter((path.parent, path.suffix) for path in read if path.suffix)
-        siblings: dict[Path, set[Path]] = defaultdict(set)
-        for (folder, suffix), count in series.items():
-            if count >= _FILES_OF_A_SERIES and suffix != ".py":
-                siblings[folder] |= set(filter(self._is_older, folder.glob(f"*{suffix}")))
-        return read | (set().union(*siblings.values()) - self.outputs(plugin))
+        siblings = {
+            sibling
+            for (folder, suffix), count in series.items()
+            if count >= _FILES_OF_A_SERIES and suffix != ".py"
+            for sibling in folder.glob(f"*{suffix}")
+        }
+        return read | set(filter(self._is_older, siblings - self.outputs(plugin)))
 
     def outputs(self, plugin: str) -> set[Path]:
         """Return the files that a plugin writes."""

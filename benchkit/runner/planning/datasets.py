@@ -77,7 +77,7 @@ class ImageFinder:
                 arrays.update({str(name): source for name, source in item.items()})
             elif isinstance(item, np.ndarray) or is_image_object(item):
                 arrays[f"array-{len(arrays) + 1}"] = item
-            elif isinstance(item, Dataset) or callable(item) or self._is_name(item):
+            elif isinstance(item, Dataset) or callable(item) or self.is_name(item):
                 named.update({part.label: part for part in self._registry.grid("dataset", item)})
             else:
                 path = self._existing(item)
@@ -96,8 +96,17 @@ class ImageFinder:
         for label, found in loose.items():
             yield label, found, self._reading
 
-    def _is_name(self, item: Any) -> bool:
-        return isinstance(item, str) and item.partition(":")[0] in self._registry.names("dataset")
+    def is_name(self, item: Any, base: Path = Path()) -> bool:
+        """Say whether an item names a dataset, and not a path from the folder `base`."""
+        name = item.partition(":")[0] if isinstance(item, str) else ""
+        if name not in self._registry.names("dataset"):
+            return False
+        gives_way = getattr(self._registry.find("dataset", name).factory, "gives_way_to_folder", 0)
+        if gives_way and item == name and (base / name).is_dir():
+            hint = f"for the bundled dataset of that name, write '{name}:'"
+            warnings.warn(f"'{name}' is taken as your folder; {hint}", Notice, stacklevel=2)
+            return False
+        return True
 
     def _existing(self, item: Any) -> Path:
         if not isinstance(item, str | os.PathLike):

@@ -161,9 +161,10 @@ class Planner:
     def _images(self, sources: _Sources, name: str) -> list[Image]:
         items, base = _first_given(sources, name)
         if base is not None:
-            known = self._registry.names("dataset")
             items = [
-                item if item.partition(":")[0] in known else base / Path(item).expanduser()
+                _as_name(item)
+                if self._finder.is_name(item, base)
+                else base / Path(item).expanduser()
                 for item in items
             ]
         return self._finder.find(items or [self._registry.default(name)])
@@ -185,6 +186,11 @@ class Planner:
             else:
                 texts.append(spec)
         return [self._registry.grid(kind, text, base) for text in texts]
+
+
+def _as_name(spec: str) -> str:
+    """Spell a dataset's spec so that it cannot be taken for a folder."""
+    return spec if ":" in spec else f"{spec}:"
 
 
 def _first_given(sources: _Sources, name: str) -> tuple[list[Any], Path | None]:

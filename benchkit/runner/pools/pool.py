@@ -5,11 +5,12 @@ from __future__ import annotations
 import queue
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from benchkit.kernels.threads import thread_limit
+from benchkit.runner.keys.usage import Use
 from benchkit.runner.messages import Bundle, Job
 from benchkit.runner.planning.datasets import Image
 from benchkit.runner.pools.process import WorkerProcess
@@ -18,7 +19,9 @@ Tag = TypeVar("Tag")
 
 
 class Pool(ABC):
-    """Somewhere to run jobs."""
+    """Somewhere to run jobs. `on_uses` is told what plugins used, before each outcome."""
+
+    on_uses: Callable[[Iterable[Use]], None]
 
     def run(
         self, work: Iterable[tuple[Tag, Job, Image | None]]
@@ -32,7 +35,7 @@ class Pool(ABC):
             tag, future = ended.get()
             del waiting[id(future)]
             outcome = self._outcome(future)
-            outcome.pop("uses", ())
+            self.on_uses(outcome.pop("uses", ()))
             return tag, outcome
 
         for tag, job, image in work:

@@ -1,8 +1,7 @@
-"""Running one cell: solve, time and score. Every record's key covers the code reached from here."""
+"""Running one cell: solve, time and score."""
 
 from __future__ import annotations
 
-import contextlib
 import io
 import math
 import time
@@ -18,24 +17,8 @@ from benchkit.observation import Observation
 from benchkit.problem import Problem, run_solver
 
 _CURVE_SPACING = 1.5  # The ratio between scored iterations: 18 points up to iteration 2,000.
-_WARM_UP_ITERATIONS = 2  # The second meets the kernels that the first skips.
 _PREVIEW_SIDE = 256  # The size at which the report shows a picture.
 SMALLEST_SIDE = 16  # A smaller image shows nothing, and gets no preview.
-
-
-class _WarmedUp(BaseException):
-    """Ends a warm-up. It is no Exception, so that a solver's own handlers let it through."""
-
-
-def warm_up(solver: Solver, observation: Observation, frame: Frame) -> None:
-    """Run a solver's first iterations, so that compilation and set-up stay out of its time."""
-
-    def stop_early(iteration: int, image: Callable[[], np.ndarray]) -> None:
-        if iteration >= _WARM_UP_ITERATIONS:
-            raise _WarmedUp
-
-    with contextlib.suppress(_WarmedUp):
-        run_solver(solver, Problem(observation, frame.canvas_shape, stop_early), frame)
 
 
 class _Curve:
@@ -75,6 +58,8 @@ def evaluate(
     def psnr(image: np.ndarray) -> float:
         return float(metrics[0].score(clean, image))
 
+    measurements = observation.measurements
+    input_psnr = psnr(measurements) if measurements.shape == clean.shape else None
     curve = _Curve(psnr, clock)
     problem = Problem(observation, frame.canvas_shape, curve)
     start = clock()
@@ -83,20 +68,17 @@ def evaluate(
     del problem  # Its buffers would add to the metrics' peak of memory.
 
     restored = solution.image
-    restored.flags.writeable = False
     scores = [float(metric.score(clean, restored)) for metric in metrics]
     if math.isnan(scores[0]) or scores[0] == -math.inf:
         raise FloatingPointError("the restored image is too far out of range to score")
     points = [point for point in curve.points if point[0] < solution.iterations]
-    measurements = observation.measurements
     fields = {
         "status": "ok",
         "scores": scores,
         "iterations": int(solution.iterations),
         "converged": bool(solution.converged),
         "seconds": seconds,
-        "input_psnr": psnr(measurements) if measurements.shape == clean.shape else None,
-        "redundancy": frame.redundancy,
+        "input_psnr": input_psnr,
         "curve": [*points, [int(solution.iterations), round(scores[0], 4)]] if points else None,
     }
     return Evaluation(fields, restored)

@@ -8,10 +8,9 @@ import os
 import pickle
 import signal
 import sys
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
-from benchkit.runner.messages import Bundle
 from benchkit.runner.worker.clock import RESTART
 
 _PR_SET_PDEATHSIG = 1  # From linux/prctl.h.
@@ -23,22 +22,6 @@ def _end_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         with contextlib.suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
-
-
-def _unpack(bundle: Bundle, root: Path) -> Any:
-    """Write out the bundle's files, and return a function from a path in the run to one here."""
-    if bundle.files is None:
-        return Path
-
-    def locate(path: str) -> Path:
-        return root.joinpath(*PurePath(os.path.normpath(path)).parts[1:])
-
-    for path, content in bundle.files.items():
-        locate(path).parent.mkdir(parents=True, exist_ok=True)
-        locate(path).write_bytes(content)
-    locate(bundle.working_folder).mkdir(parents=True, exist_ok=True)
-    os.chdir(locate(bundle.working_folder))
-    return locate
 
 
 def serve(root: str) -> None:
@@ -53,13 +36,13 @@ def serve(root: str) -> None:
         os.register_at_fork(after_in_child=lambda: os.dup2(0, outbox.fileno()))
 
     def send(message: Any) -> None:
-        outbox.write(pickle.dumps(message))
+        outbox.write(pickle.dumps(message))  # In one call, since a plugin's threads report too.
         outbox.flush()
 
     from benchkit.runner.worker.state import WorkerState
 
     bundle = pickle.load(inbox)
-    state = WorkerState(bundle, send, _unpack(bundle, Path(root).absolute()))
+    state = WorkerState(bundle, send, Path(root).resolve())
     clean: Any = None
     while True:
         try:

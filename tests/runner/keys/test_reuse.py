@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 from benchkit.components.registry import Registry
-from benchkit.runner.keys.fingerprint import Fingerprints
-from benchkit.runner.keys.source_graph import FRAMEWORK
 
 PLUGIN = """
 from pathlib import Path
@@ -76,21 +74,6 @@ def test_exactly_the_affected_cells_are_redone(cli, project, rows):
     assert computed(moved, "pictures") == 0
 
 
-def digest(plugin, name):
-    return Fingerprints().registration(Registry([plugin]).find("transform", name))
-
-
-def test_a_plugins_data_counts_but_its_log_does_not(project):
-    plugin = project / "mine.py"
-    plugin.write_text(
-        PLUGIN + '\nwith open(Path(__file__).with_name("calls.txt"), "a") as f: f.write("x")'
-    )
-    first = digest(plugin, "turned")
-    assert digest(plugin, "turned") == first
-    np.save(project / "angle.npy", 0.8)
-    assert digest(plugin, "turned") != first
-
-
 def test_two_plugin_files_keep_their_own_helpers_of_one_name(project):
     other = shutil.copytree(project, project.with_name("other"))
     (other / "mine.py").write_text(
@@ -100,23 +83,6 @@ def test_two_plugin_files_keep_their_own_helpers_of_one_name(project):
     registry = Registry([project / "mine.py", other / "mine.py"])
     helpers = [registry.find("transform", name).module.rotation for name in ("turned", "flat")]
     assert (helpers[0](0).shape, helpers[1](0)) == ((2, 2), "other")
-
-
-def files_behind(name):
-    fingerprints = Fingerprints()
-    fingerprints.framework()
-    fingerprints.registration(Registry().find("transform", name))
-    return {path.relative_to(FRAMEWORK.parent).as_posix() for path in fingerprints.files}
-
-
-def test_a_key_covers_the_numerical_code_of_its_own_cell_and_no_more():
-    dct, nsolt = files_behind("dct"), files_behind("nsolt")
-    shared = {"benchkit/frames/padding.py", "benchkit/observation.py", "benchkit/kernels/simd.py"}
-    assert shared <= dct & nsolt
-    assert "benchkit/frames/block/transform.py" in dct - nsolt
-    assert "benchkit/frames/lattice/transform.py" in nsolt - dct
-    assert any(name.endswith(".json") for name in nsolt - dct)
-    assert not any("/cli/" in name or "/report/" in name or "paper" in name for name in dct | nsolt)
 
 
 def test_each_record_carries_its_provenance(cli, project):

@@ -2,18 +2,15 @@
 
 import os
 import py_compile
-import runpy
 import shutil
-import sys
 
 import numpy as np
 import pytest
 
 import benchkit
-from benchkit.components.registry import Registration, Registry
-from benchkit.runner.keys.fingerprint import Fingerprints
+from benchkit.components.registry import Registry
+from benchkit.errors import FRAMEWORK
 from benchkit.runner.keys.keyed_specs import Keys
-from benchkit.runner.keys.source_graph import FRAMEWORK, SourceGraph
 
 PLUGIN = """
 import os, pathlib, benchkit
@@ -79,8 +76,8 @@ def test_an_edited_copy_of_benchkit_runs_itself_and_does_not_mix(
     common = ["-d", "noise", "-s", "shrink", "--plugin", toys, "--data", photos, "--jobs", "1"]
     assert cli("run", "-t", "wrapping", *common, "--out", tmp_path / "out").status == 0
     copy = shutil.copytree(FRAMEWORK, tmp_path / "benchkit", ignore=lambda *_: ["__pycache__"])
-    file = copy / "runner" / "worker" / "evaluate.py"
-    file.write_text(file.read_text().replace("frame.redundancy", "77"))
+    file = copy / "runner" / "worker" / "cell_runner.py"
+    file.write_text(file.read_text().replace("kept.frame.redundancy", "77"))
     output = launch("run", "-t", "pixels", *common, cwd=tmp_path).communicate()[0]
     assert [row["redundancy"] for row in rows(tmp_path / "out")] == ["77"] * 3, output
 
@@ -102,50 +99,6 @@ def test_a_file_named_by_a_text_parameter_counts(plugin, tmp_path):
         return Keys(registry).keyed(component).digest
 
     assert digest("1") == digest("1") != digest("2")
-
-
-@pytest.mark.parametrize(
-    ("script", "edited"),
-    [
-        ("import own.part\ndef make(): return own.part.GAIN", "own/part.py"),
-        ("def make():\n    from own.part import GAIN", "own/part.py"),
-        ("def make(): return open('bank.json')", "bank.json"),
-    ],
-)
-def test_what_a_script_reaches_counts(script, edited, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "own").mkdir()
-    files = {"own/__init__.py": "", "own/part.py": "GAIN = 1", "bank.json": "1", "s.py": script}
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    made = Registration(runpy.run_path("s.py", run_name="__main__")["make"], "")
-    try:
-        before = Fingerprints().registration(made)
-        assert Fingerprints().registration(made) == before
-        (tmp_path / edited).write_text("2")
-        assert Fingerprints().registration(made) != before
-    finally:
-        for name in ("own", "own.part"):
-            sys.modules.pop(name, None)
-
-
-def test_functions_that_call_one_another_are_read_once():
-    scope = {"__name__": "__main__"}
-    exec("\n".join(f"def f{n}(): return f{n + 1}() + f{n + 2}()" for n in range(60)), scope)
-    before = Fingerprints().registration(Registration(scope["f0"], ""))
-    scope["f61"] = len
-    assert Fingerprints().registration(Registration(scope["f0"], "")) != before
-
-
-def test_a_small_installed_package_counts_whole(tmp_path, monkeypatch):
-    package = tmp_path / "site-packages" / "labtools"
-    package.mkdir(parents=True)
-    (package / "__init__.py").write_text("from labtools.core import GAIN")
-    (package / "core.py").write_text("GAIN = 1")
-    (tmp_path / "mine.py").write_text("import labtools")
-    monkeypatch.syspath_prepend(package.parent)
-    assert package / "core.py" in SourceGraph().closure(tmp_path / "mine.py")
 
 
 def test_a_datasets_fault_gets_one_line():

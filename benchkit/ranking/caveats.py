@@ -1,0 +1,28 @@
+"""Reasons to trust a leaderboard's comparison less, found in its records."""
+
+from collections import defaultdict
+
+from benchkit.ranking.tasks import TaskRecords
+from benchkit.text import listing
+
+
+def caveats(entries: TaskRecords) -> list[str]:
+    """Return a sentence for each way in which these entries were not treated alike."""
+    notes = [f"{listing(names)}: {doubt}" for doubt, names in _by(entries, "doubt").items()]
+    if len(groups := _by(entries, "tuned_on")) > 1:
+        sides = "; ".join(listing(names, 3) for names in groups.values())
+        notes.append(
+            f"These groups of entries were tuned on different images: {sides}."
+            " Run them again with the same --tuning-data."
+        )
+    return notes
+
+
+def _by(entries: TaskRecords, field: str) -> dict[str, list[str]]:
+    """Group the entries by the values that their records have in a field."""
+    groups = defaultdict(list)
+    for entrant, cells in entries.items():
+        for value in dict.fromkeys(record.get(field) for record in cells.values()):
+            if value:
+                groups[value].append(str(entrant))
+    return groups

@@ -1,0 +1,146 @@
+"""Building components in a worker, from the very code and data that their keys describe."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import pickle
+import random
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchkit.components.parameters import missing_requirement
+from benchkit.components.registry import Registry
+from benchkit.components.specs import Component, argument_digest
+from benchkit.errors import FRAMEWORK, InputError, Unsupported
+from benchkit.runner.keys.fingerprint import installed_plugin_roots
+from benchkit.runner.keys.keyed_specs import KeyedSpec, bundled_plugins
+from benchkit.runner.keys.packages import Packages, digest_of_files, framework_files
+from benchkit.runner.keys.usage import Use
+from benchkit.runner.messages import Bundle
+from benchkit.runner.worker.paths import Paths
+from benchkit.runner.worker.watch import FileWatch
+
+
+class Builder:
+    """Loads the run's plugins, and builds a new object for every use of a component."""
+
+    def __init__(self, bundle: Bundle, send: Callable[[Any], None], root: Path) -> None:
+        self._bundle, self._send, self._paths = bundle, send, Paths(bundle, root)
+        self.is_remote = bundle.files is not None
+        self._sources = {
+            place: {self._paths.here(file): digest for file, digest in files.items()}
+            for place, files in bundle.sources.items()
+        }
+        expected = {file: d for files in self._sources.values() for file, d in files.items()}
+        self._framework = digest_of_files(framework_files(), FRAMEWORK)
+        self._watch = FileWatch(expected, self._report)
+        self._verified: set[tuple[str, str]] = set()
+
+    def _report(self, use: Use) -> None:
+        self._send(use._replace(target=self._paths.in_the_run(use.target)))
+
+    @functools.cached_property
+    def registry(self) -> Registry:
+        """The plugins, loaded on first use."""
+        folders = [str(self._paths.here(folder)) for folder in self._bundle.search_path]
+        # In the run's own order, so that a name finds the same module. On a cluster, installed
+        # packages come first: only parts of them are sent.
+        order = [*sys.path, *folders] if self.is_remote else [*folders, *sys.path]
+        sys.path[:] = dict.fromkeys(order)
+        files = [self._paths.here(path) for path in self._bundle.plugin_files]
+
+        def before_loading(plugin: str) -> None:
+            is_watched = self._bundle.sources and plugin not in bundled_plugins()
+            self._watch.packages |= installed_plugin_roots() if is_watched else set()
+            self._watch.attribute_to([self._paths.in_the_run(plugin)] if is_watched else [])
+
+        registry = self._watch.registry = Registry(files, before_loading)
+        self._watch.attribute_to([])
+        self._watch.packages |= installed_plugin_roots()
+        for (kind, name), factory in self._bundle.adopted.items():
+            registry.adopt(kind, _Pickled(factory), name)
+        return registry
+
+    @contextlib.contextmanager
+    def watching(self, components: Sequence[KeyedSpec]) -> Iterator[None]:
+        """Report what these components use, and raise if a file is not the one in their keys."""
+        arguments = {
+            self._paths.here(each.arguments[key]): digest
+            for each in components
+            for key, digest in each.files.items()
+        }
+        places: list[Any] = ["framework", *((each.kind, each.name) for each in components)]
+        self._watch.attribute_to(
+            {each.plugin for each in components if each.plugin},
+            {path.resolve() for path in arguments},
+            *(self._sources.get(place, {}) for place in places),
+        )
+        try:
+            yield
+        finally:  # Even after an error, since a skipped cell is stored for good too.
+            try:
+                self._watch.refuse_changes()
+            finally:
+                self._watch.attribute_to([])
+            for path, digest in arguments.items():
+                status = path.stat()
+                if _argument_digest(path, status.st_ctime_ns, status.st_size) != digest:
+                    raise InputError(f"{path.name} changed during the run; repeat the command")
+
+    def build(self, component: KeyedSpec) -> Any:
+        """Call a component's factory."""
+        kind, name = component.kind, component.name
+        factory = self.registry.find(kind, name).factory
+        if missing := missing_requirement(factory):
+            raise Unsupported(f"{name} {missing}") from ImportError()
+        if (kind, name) not in self._verified:
+            self._verify(kind, name)
+        arguments = dict(component.arguments)
+        for key in component.files:
+            path = self._paths.here(arguments[key])
+            arguments[key] = path if key in component.paths else str(path)
+        if kind != "metric":
+            seed_global_generators(0)
+        return Component(kind, name, component.spec, factory, arguments).build()
+
+    def _verify(self, kind: str, name: str) -> None:
+        if self._framework != self._bundle.framework:
+            if not self.is_remote:
+                raise InputError("benchkit changed during the run; repeat the command")
+            raise InputError("the worker has another version of benchkit; install the same there")
+        expected = self._bundle.packages.get((kind, name), {}) if self.is_remote else {}
+        packages = Packages(installed_plugin_roots()) if expected else None
+        for package, digest in expected.items():
+            assert packages is not None
+            found = [packages.digest(root) for root in packages.find(package)]
+            if found and digest not in found:
+                raise InputError(
+                    f"the worker has other code for {name} (in {package}); install the same there"
+                )
+        self._verified.add((kind, name))
+
+
+def seed_global_generators(seed: int) -> None:
+    """Keep a plugin that calls ``np.random.rand`` from depending on its worker's history."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+
+
+@functools.cache
+def _argument_digest(path: Path, *version: int) -> str:
+    return argument_digest(path)
+
+
+class _Pickled:
+    """A factory that is unpickled for each use, so that no use can change it for the next."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+
+    def __call__(self, **arguments: Any) -> Any:
+        return pickle.loads(self._pickled)(**arguments)

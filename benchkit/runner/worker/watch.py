@@ -1,0 +1,134 @@
+"""Watching, through Python's audit events, which files and plugins a worker's plugins use."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import os
+import site
+import sys
+import threading
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from benchkit.components.registry import LOOKUP_EVENT
+from benchkit.errors import FRAMEWORK, InputError
+from benchkit.runner.keys.files import file_digest, is_by_product, is_installed
+from benchkit.runner.keys.usage import Use
+
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share/zoneinfo")
+
+
+class FileWatch:
+    """Reports what plugins use, and compares each file that is read with the one in the key.
+
+    Code that was loaded before an edit stays good, since it is what the key describes.
+
+    Parameters
+    ----------
+    expected : mapping of Path to str
+        The digest of each file behind the run's keys.
+    report : callable
+        Is given each use, once.
+
+    Attributes
+    ----------
+    packages : set of Path
+        Folders that count whole in the keys, so that reading in them is no news.
+    registry : Registry or None
+        The worker's own, in which a look-up is not a plugin's.
+    """
+
+    def __init__(self, expected: Mapping[Path, str], report: Callable[[Use], None]) -> None:
+        self._expected, self._report = expected, report
+        self._plugins: Collection[str] = ()
+        self._covered: Collection[Collection[Path]] = ()
+        self._reported: set[Use] = set()
+        self._digests: dict[tuple[Path, int, int], str] = {}
+        self._written: set[Path] = set()
+        self._changed: dict[Path, set[str]] = {}
+        self._lock, self._is_busy, self._process = threading.RLock(), False, os.getpid()
+        standard = Path(os.__file__).resolve().parent
+        self.packages = {
+            FRAMEWORK,
+            standard,
+            *map(Path, (*_SYSTEM_FOLDERS, *site.getsitepackages())),
+        }
+        self.registry: object = None
+        sys.addaudithook(self._on_event)
+
+    def attribute_to(self, plugins: Collection[str], *covered: Collection[Path]) -> None:
+        """Hold these plugins responsible from now on, but for files that are in the key already."""
+        self._plugins, self._covered = plugins, covered
+
+    def refuse_changes(self) -> None:
+        """Raise if a covered file, or one that these plugins read, was not as in the keys."""
+        for path, readers in self._changed.items():
+            if not readers.isdisjoint(self._plugins) or self._is_covered(path):
+                raise InputError(f"{path.name} changed during the run; repeat the command")
+
+    def _is_covered(self, path: Path) -> bool:
+        return any(path in files for files in self._covered)
+
+    def _compare(self, path: Path) -> None:
+        version = (path, 0, 0)
+        with contextlib.suppress(OSError):
+            version = (path, path.stat().st_ctime_ns, path.stat().st_size)
+        if version not in self._digests:
+            self._digests[version] = file_digest(path)
+        if self._digests[version] != self._expected[path]:
+            self._changed.setdefault(path, set()).update(self._plugins)
+
+    def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
+        if event not in ("open", LOOKUP_EVENT) or os.getpid() != self._process:
+            return
+        with self._lock:
+            if self._is_busy:  # The watch's own reading.
+                return
+            self._is_busy = True
+            try:
+                if event == "open":
+                    self._on_open(details[0], details[2])
+                elif details[0] is not self.registry:
+                    self._note("built", details[1])
+            except (OSError, ValueError):  # A name that the call itself is about to refuse.
+                pass
+            finally:
+                self._is_busy = False
+
+    def _on_open(self, name: Any, flags: int) -> None:
+        if isinstance(name, int) or (not self._plugins and not self._expected):
+            return
+        name, writes = os.fsdecode(name), flags & (os.O_WRONLY | os.O_RDWR)
+        if "__pycache__" in name:
+            if writes or not name.endswith(".pyc"):
+                return
+            name = importlib.util.source_from_cache(name)
+        if not self._plugins and is_installed(Path(name)):
+            return
+        path = Path(name).resolve()
+        is_emptied = flags & (os.O_TRUNC | os.O_EXCL | os.O_APPEND)
+        reads = not flags & os.O_WRONLY and not is_emptied and path not in self._written
+        if reads and path in self._expected:
+            self._compare(path)
+        if writes:
+            self._written.add(path)
+        is_counted = is_installed(path) or not self.packages.isdisjoint(path.parents)
+        if self._is_covered(path) or path.is_dir():
+            return
+        if (
+            reads
+            and not is_counted
+            and str(path) not in sys.path
+            and (path.suffix == ".out" or not is_by_product(path))
+        ):
+            self._note("read", str(path))
+        elif writes and not is_by_product(path) and not path.is_relative_to("/dev"):
+            self._note("wrote", str(path))
+
+    def _note(self, action: Any, target: str) -> None:
+        for plugin in self._plugins:
+            if (use := Use(plugin, action, target)) not in self._reported:
+                self._reported.add(use)
+                self._report(use)

@@ -1,0 +1,156 @@
+"""No cell changes another, none is ranked unchecked, and a warm-up is cheap."""
+
+import time
+
+import numpy as np
+import pytest
+
+import benchkit
+from benchkit.ranking.leaderboard import build
+from benchkit.store.folder import read_records
+
+IMAGES = [np.random.default_rng(seed).random((36, 44)) for seed in range(2)]
+COMMON = {"transforms": "dct", "degradations": "noise", "data": IMAGES, "jobs": 1}
+
+
+def overwrite(array):
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    array.flags.writeable = True
+    array[...] = 0
+
+
+def test_nothing_that_a_plugin_is_handed_carries_a_change_into_another_cell():
+    changes = {
+        "gains": lambda problem, frame: np.multiply(frame.bands.gains, 0.3, out=frame.bands.gains),
+        "lowpass": lambda problem, frame: overwrite(frame.bands.lowpass),
+        "method": lambda problem, frame: setattr(frame, "inverse", lambda c: 0 * problem.start),
+        "transform": lambda problem, frame: vars(frame.transform).clear(),
+        "synthesis": lambda problem, frame: setattr(frame.synthesis, "forward", None),
+        "norm": lambda problem, frame: setattr(frame, "norm", 0.0),
+        "observed": lambda problem, frame: overwrite(problem.observed),
+        "start": lambda problem, frame: overwrite(problem.start),
+    }
+
+    class Spoiler(benchkit.Solver):
+        def __init__(self, what: str = ""):
+            self.what, self.calls = what, []
+
+        def solve(self, problem, frame):
+            self.calls.append(None)
+            coefficients = frame.transform.forward(problem.start) * frame.norm
+            kept = coefficients * frame.bands.gains[frame.bands.labels] / len(self.calls)
+            image = (frame.inverse(kept) + frame.synthesis.forward(kept)) / 2
+            problem.report(2, image)
+            changes.get(self.what, lambda *_: None)(problem, frame)
+            return image
+
+    class Eraser(benchkit.Metric):
+        def score(self, clean, restored):
+            overwrite(clean), overwrite(restored)
+            return 0.0
+
+    spoilers = [{what: Spoiler(what)} for what in changes]
+    solvers = [*spoilers, {"harmless": Spoiler()}, "threshold:k=3"]
+    table = benchkit.run(solvers=solvers, metrics=[Eraser, "psnr-8bit"], **COMMON)
+    alone = benchkit.run(solvers=[Spoiler, "threshold:k=3"], metrics="psnr-8bit", **COMMON)
+    assert set(table.status) == {"ok"}, list(table.error)
+    for metric in ("psnr", "psnr-8bit"):
+        expected = alone[metric].to_numpy().reshape(2, 2)[:, [0] * (len(changes) + 1) + [1]]
+        np.testing.assert_array_equal(table[metric], expected.ravel())
+
+
+def test_a_transform_of_one_size_is_checked_on_that_size():
+    class Right(benchkit.Transform):
+        factor = 1
+
+        def setup(self):
+            if self.shape != (36, 44):
+                raise benchkit.Unsupported("36x44 only")
+
+        def forward(self, image):
+            return image.copy()
+
+        def adjoint(self, coefficients):
+            return self.factor * coefficients
+
+    class Wrong(Right):
+        factor = 4
+
+    options = COMMON | {"transforms": [Right, Wrong], "data": [np.eye(8), IMAGES[0]]}
+    table = benchkit.run(solvers="threshold", **options)
+    assert list(table.status) == ["skipped", "skipped", "ok", "failed"]
+
+
+def test_a_silent_solver_is_warmed_up_once_on_a_small_image_and_set_up_is_not_timed(tmp_path):
+    log = tmp_path / "solves"
+
+    class SlowToStart(benchkit.BlockTransform):
+        def lowpass(self):
+            time.sleep(0.3)
+            return super().lowpass()
+
+    class Silent(benchkit.Solver):
+        def solve(self, problem, frame):
+            with log.open("a") as file:
+                print(problem.image_shape, file=file)
+            return problem.start * frame.bands.lowpass.any()
+
+    options = COMMON | {"transforms": [SlowToStart(np.eye(2)), "dct", "dht"]}
+    table = benchkit.run(solvers=Silent, **options)
+    assert log.read_text().splitlines() == ["(32, 32)"] + ["(36, 44)"] * 6
+    assert table.seconds.max() < 0.3
+
+
+def test_a_plugins_notice_reaches_the_user_even_when_the_cell_is_reused(tmp_path):
+    class Wary(benchkit.Solver):
+        def solve(self, problem, frame):
+            import warnings
+
+            warnings.warn("the step was cut", benchkit.Notice, stacklevel=1)
+            return problem.start
+
+    for _ in range(2):
+        with pytest.warns(benchkit.Notice, match="the step was cut") as caught:
+            benchkit.run(solvers=Wary, out=tmp_path, **COMMON)
+        assert len(caught) == 1
+
+
+def test_a_skip_for_want_of_a_package_is_tried_again(tmp_path, monkeypatch):
+    class Needy(benchkit.Solver):
+        def solve(self, problem, frame):
+            import importlib
+            import os
+
+            try:
+                importlib.import_module(os.environ["NEEDED"])
+            except ImportError:
+                raise benchkit.Unsupported("install it") from None
+            return problem.start
+
+    for package, status in (("absent_package", "skipped"), ("json", "ok")):
+        monkeypatch.setenv("NEEDED", package)
+        assert set(benchkit.run(solvers=Needy, out=tmp_path, **COMMON).status) == {status}
+
+
+def test_tuning_outlives_a_new_metric_and_different_tuning_images_are_noted(cli, tmp_path):
+    for index, image in enumerate([*IMAGES, IMAGES[0].T]):
+        np.save(tmp_path / f"{index}.npy", image)
+    command = ["run", "-d", "noise", "-s", "threshold:k=tune", "--data", tmp_path / "0.npy"]
+    command += ["--out", tmp_path / "out", "--jobs", "1", "--tuning-data"]
+    assert "9 for tuning" in cli(*command, tmp_path / "1.npy", "-t", "dct").out
+    assert (
+        "tuning"
+        not in cli(*command, tmp_path / "1.npy", "-t", "dct", "-m", "psnr-8bit")
+        .out.splitlines()[-1]
+        .split("Table")[0]
+    )
+    assert not build(read_records(tmp_path / "out"))[0].notes
+    cli(*command, tmp_path / "2.npy", "-t", "dht")
+    (note,) = build(read_records(tmp_path / "out"))[0].notes
+    assert "tuned on different images: dct; dht" in note
+
+
+def test_the_progress_bar_counts_the_cells(capsys):
+    benchkit.run(solvers="threshold", progress=True, **COMMON)
+    assert "2/2" in capsys.readouterr().err
