@@ -20,8 +20,10 @@ from benchkit import hookspecs
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.plugin_files import existing_file, import_file
 from benchkit.components.specs import Component, Grid, contract_of, split_spec
+from benchkit.components.trial_import import fatal_plugins, inherited_failures
 from benchkit.contracts import BOUNDARY_KINDS, Boundary, Degradation, Solver, Transform
 from benchkit.errors import InputError, Notice, one_line, suggest
+from benchkit.kernels.compiler import require_compiler
 
 # The audit event by which a worker learns that one plugin builds another's component by its spec.
 LOOKUP_EVENT = "benchkit.lookup"
@@ -40,7 +42,8 @@ class Registration:
 class Registry:
     """Every component that can be named.
 
-    Each plugin is loaded alone, so that a broken one costs only its own components.
+    Each plugin is loaded alone, so that a broken one costs only its own components. One that is
+    not bundled is tried in a child process first, in case it crashes or hangs.
 
     Parameters
     ----------
@@ -48,6 +51,8 @@ class Registry:
         Python files to load beside the installed plugins.
     before_loading : callable
         Is given each plugin's name just before that plugin is imported.
+    timeout : float, optional
+        A run's time limit, which also limits each import, though never to under 15 seconds.
 
     Attributes
     ----------
@@ -59,7 +64,9 @@ class Registry:
         self,
         plugin_files: Iterable[str | Path] | str | Path = (),
         before_loading: Callable[[str], None] = lambda plugin: None,
+        timeout: float | None = None,
     ) -> None:
+        require_compiler()
         self._before_loading = before_loading
         if isinstance(plugin_files, str | Path):
             plugin_files = [plugin_files]
@@ -69,8 +76,15 @@ class Registry:
         self._defaults: dict[str, str] = {}
         self._manager = pluggy.PluginManager("benchkit")
         self._manager.add_hookspecs(hookspecs)
+        if (fatal := inherited_failures()) is None:
+            fatal = fatal_plugins(_installed_plugins(), self.plugin_files, timeout)
+            for name, cause in fatal.items():
+                self._note_broken(name, cause)
+        self.broken |= fatal
+        self.plugin_files = [path for path in self.plugin_files if str(path) not in fatal]
         for point in _installed_plugins():
-            self._load(point.value, point.load)
+            if point.value not in fatal:
+                self._load(point.value, point.load)
         loaded = {getattr(plugin, "__file__", None) for plugin in self._manager.get_plugins()}
         for path in self.plugin_files:
             if str(path) not in loaded:
@@ -86,13 +100,15 @@ class Registry:
         except (Exception, SystemExit) as error:
             if plugin is not None and self._manager.get_plugin(name) is plugin:
                 self._manager.unregister(plugin)
-            self.broken[name] = one_line(error)
-            message = f"plugin {name} failed to load: {self.broken[name]}"
-            warnings.warn(message, Notice, stacklevel=2)
+            self._note_broken(name, one_line(error))
             return
         module = plugin if isinstance(plugin, types.ModuleType) else sys.modules[plugin.__module__]
         for kind, key, factory in offered:
             self._offers[kind].setdefault(key, []).append(Registration(factory, name, module))
+
+    def _note_broken(self, name: str, cause: str) -> None:
+        self.broken[name] = cause
+        warnings.warn(f"plugin {name} failed to load: {cause}", Notice, stacklevel=3)
 
     def _ask(self, plugin: Any) -> list[tuple[str, str, Callable[..., Any]]]:
         kinds = {hook: kind for kind, hook in hookspecs.HOOKS.items()}

@@ -7,11 +7,15 @@ import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchkit.components.specs import split_spec
 from benchkit.errors import Notice, one_line
 from benchkit.ranking.tasks import Entrant
+
+# A choice: several times the spread on an idle machine, and more than separates close entries.
+_WIDEST_SPREAD = 0.3
+NOISY_MEANS = f"the interquartile range is over {_WIDEST_SPREAD:.0%} of the median"
 
 
 class TimingSetting(NamedTuple):
@@ -23,8 +27,39 @@ class TimingSetting(NamedTuple):
     machine: str
 
 
-# For each setting, oldest first: the median seconds of each entry's operations.
-SavedTimings = dict[TimingSetting, dict[Entrant, dict[str, float]]]
+class SavedTimings(dict[TimingSetting, dict[Entrant, dict[str, float]]]):
+    """For each setting, oldest first: the median seconds of each entry's operations.
+
+    Attributes
+    ----------
+    noisy : set
+        The (setting, entry, operation) of each timing that is left out for its spread.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.noisy: set[tuple[TimingSetting, Entrant, str]] = set()
+
+
+def is_noisy(stats: Mapping[str, Any]) -> bool:
+    """Tell whether pytest-benchmark's statistics are spread too widely to be used."""
+    return float(stats.get("iqr", 0)) > _WIDEST_SPREAD * float(stats["median"])
+
+
+def noisy_notes(
+    timings: SavedTimings, setting: TimingSetting | None, entrants: Collection[Entrant]
+) -> list[str]:
+    """Return a note, if need be, on the entries whose forward or inverse timing is left out."""
+    names = [
+        each.transform if each.boundary == "none" else f"{each.transform} ({each.boundary})"
+        for each in entrants
+        if {(setting, each, "forward"), (setting, each, "inverse")} & timings.noisy
+    ]
+    note = (
+        f"Fwd+inv is left out for {', '.join(names)}, as {NOISY_MEANS}."
+        " Repeat 'benchkit time' when the machine is idle."
+    )
+    return [note] if names else []
 
 
 def _with_defaults(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) -> Entrant:
@@ -38,7 +73,7 @@ def _with_defaults(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) 
 
 def _read_file(
     path: Path, entrants: Collection[Entrant]
-) -> tuple[str, list[tuple[TimingSetting, Entrant, str, float]]]:
+) -> tuple[str, list[tuple[TimingSetting, Entrant, str, float | None]]]:
     saved = json.loads(path.read_bytes())
     defaults = dict(saved["defaults"]) if "defaults" in saved else {}
     spellings = defaultdict(list)
@@ -53,7 +88,8 @@ def _read_file(
             size, str(about["dtype"]), int(about["threads"]), str(about["machine"])
         )
         timed = Entrant(str(about["transform"]), str(about["boundary"] or "none"))
-        seconds = float(benchmark["stats"]["median"])
+        stats = dict(benchmark["stats"])
+        seconds = None if is_noisy(stats) else float(stats["median"])
         for entrant in spellings.get(_with_defaults(timed, defaults), [timed]):
             rows.append((setting, entrant, about["operation"], seconds))
     return str(saved.get("datetime", "")), rows
@@ -62,7 +98,7 @@ def _read_file(
 def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> SavedTimings:
     """Return the latest timing of each operation, under the labels that `entrants` give it.
 
-    A file that cannot be read is ignored, with a warning.
+    A noisy timing is left out. A file that cannot be read is ignored, with a warning.
     """
     files = []
     for path in sorted(Path(folder).glob("timings/*.json")) if folder else ():
@@ -71,11 +107,16 @@ def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> Sav
         except (OSError, ValueError, KeyError, TypeError) as error:
             message = f"{path} is ignored, as it is not from 'benchkit time' ({one_line(error)})"
             warnings.warn(message, Notice, stacklevel=2)
-    timings: SavedTimings = {}
+    timings = SavedTimings()
     for _, rows in sorted(files, key=lambda file: file[0]):
         for setting, entrant, operation, seconds in rows:
             timings[setting] = timings.pop(setting, defaultdict(dict))
-            timings[setting][entrant][operation] = seconds
+            if seconds is None:
+                timings[setting][entrant].pop(operation, None)
+                timings.noisy.add((setting, entrant, operation))
+            else:
+                timings[setting][entrant][operation] = seconds
+                timings.noisy.discard((setting, entrant, operation))
     return timings
 
 

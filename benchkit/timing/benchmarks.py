@@ -1,47 +1,121 @@
-"""The benchmarks that pytest runs for ``benchkit time``."""
+"""The benchmarks that pytest runs for ``benchkit time``: one for each turn, case and operation."""
 
 import functools
 import json
-from collections.abc import Callable
+import math
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pytest
 
+from benchkit.api import frame
 from benchkit.checks.checklist import explain
 from benchkit.checks.quick import checked_frame
 from benchkit.components.registry import Registry
 from benchkit.errors import InputError, one_line
 from benchkit.frames.frame import Frame
-from benchkit.timing.operation import OPERATIONS, time_operation
+from benchkit.timing.operation import OPERATIONS, argument_for, describe, pinned_threads
 from benchkit.timing.selection import Case
+
+TURNS = 8  # A choice. It is even, so that as many turns go forwards as backwards.
+_LEAST_ROUND_SECONDS = 5e-6  # pytest-benchmark's default, well above the clock's resolution.
+_COLD_SECONDS = 0.1  # In a longer call, filling the processor's caches is a negligible part.
+_KEPT_PIXELS = 2**25  # In all the frames that wait for their turn: a choice, which bounds memory.
+
+
+def in_turns(cases: list[Case]) -> Iterator[Case]:
+    """Go through the cases of each shape back and forth, so that a steady drift cancels out."""
+    for size in dict.fromkeys(case.size for case in cases):
+        group = [case for case in cases if case.size == size]
+        for turn in range(TURNS):
+            yield from reversed(group) if turn % 2 else group
+
+
+class _Timer:
+    """What lasts from turn to turn: the frames, and how long each operation takes."""
+
+    def __init__(self, selection: dict[str, Any]) -> None:
+        self._selection, self._registry = selection, Registry(selection["plugins"])
+        self._frames: dict[Case, tuple[Frame, set[str]]] = {}  # With the operations called so far.
+        self._checked: set[Case] = set()
+        self._known: dict[tuple[Case, str], tuple[float, str, dict[str, Any]]] = {}
+        self._argument = functools.lru_cache(maxsize=1)(argument_for)
+
+    def _frame(self, case: Case) -> tuple[Frame, set[str]]:
+        if case not in self._frames:
+            room = _KEPT_PIXELS // (case.rows * case.columns)
+            for old in list(self._frames):
+                if old.size != case.size or len(self._frames) >= room:
+                    del self._frames[old]
+            binding = case.transform, case[2:], case.boundary, self._selection["dtype"]
+            if case in self._checked:
+                self._frames[case] = frame(*binding, plugins=self._registry), set()
+            else:
+                self._frames[case] = checked_frame(*binding, self._registry), set()
+                self._checked.add(case)
+        return self._frames[case]
+
+    def take_turn(self, benchmark: Any, case: Case, operation: str) -> None:
+        bound, called = self._frame(case)
+        threads = self._selection["threads"]
+        method, argument = getattr(bound, operation), self._argument(bound, operation != "forward")
+        if (case, operation) not in self._known:
+            group, about = describe(bound, operation, argument, threads, *case[:2])
+            called.add(operation)
+            with pinned_threads(threads):
+                seconds = _seconds_of(method, argument)
+            self._known[case, operation] = seconds, group, about
+        seconds, benchmark.group, about = self._known[case, operation]
+        benchmark.extra_info.update(about)
+        iterations = math.ceil(_LEAST_ROUND_SECONDS / seconds)
+        with pinned_threads(threads):
+            benchmark.pedantic(
+                method,
+                (argument,),
+                rounds=math.ceil(self._selection["seconds"] / TURNS / seconds / iterations),
+                iterations=iterations,
+                warmup_rounds=int(seconds < _COLD_SECONDS or operation not in called),
+            )
+        called.add(operation)
+
+
+def _seconds_of(method: Callable[[Any], Any], argument: Any) -> float:
+    """Estimate the time of a call, from up to five."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < _COLD_SECONDS:
+        start = time.perf_counter()
+        method(argument)
+        times.append(time.perf_counter() - start)
+    return max(sorted(times)[len(times) // 2], time.get_clock_info("perf_counter").resolution)
 
 
 def benchmarks_in(folder: Path) -> Callable[..., None]:
     """Return the test function for the selection in a folder, where it also logs what happens."""
     selection = json.loads((folder / "selection.json").read_bytes())
-    registry = Registry(selection["plugins"])
-    cases = [Case(*case) for case in selection["cases"]]
+    timer = _Timer(selection)
+    turns = list(in_turns([Case(*case) for case in selection["cases"]]))
+    given_up: set[tuple[Case, str]] = set()
 
-    def log(case: Case, status: str, reason: str = "") -> None:
+    def log(case: Case, operation: str, status: str, reason: str = "") -> None:
         with (folder / "log.jsonl").open("a", encoding="utf-8") as lines:
-            lines.write(json.dumps([case, status, reason]) + "\n")
-
-    @functools.lru_cache(maxsize=1)
-    def frame_of(case: Case) -> Frame:
-        shape = (case.rows, case.columns)
-        return checked_frame(case.transform, shape, case.boundary, selection["dtype"], registry)
+            lines.write(json.dumps([case, operation, status, reason]) + "\n")
 
     @pytest.mark.parametrize("operation", OPERATIONS)
-    @pytest.mark.parametrize("case", cases, ids=[f"{c[0]}/{c[1]}-{c.size}" for c in cases])
+    @pytest.mark.parametrize("case", turns, ids=map(str, range(len(turns))))
     def test_time(benchmark: Any, case: Case, operation: str) -> None:
-        log(case, "started")
+        if (case, operation) in given_up:
+            return
+        log(case, operation, "started")
         try:
-            time_operation(benchmark, frame_of(case), operation, selection["threads"], *case[:2])
-        except InputError as refusal:
-            log(case, "skipped", one_line(refusal))
+            timer.take_turn(benchmark, case, operation)
         except (Exception, SystemExit) as error:
-            log(case, "failed", explain(error))
-        log(case, "ended")
+            given_up.add((case, operation))
+            if isinstance(error, InputError):
+                log(case, operation, "skipped", one_line(error))
+            else:
+                log(case, operation, "failed", explain(error))
+        log(case, operation, "ended")
 
     return test_time

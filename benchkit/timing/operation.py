@@ -1,5 +1,7 @@
 """Timing one operation of a transform with a pytest-benchmark fixture."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,10 @@ from threadpoolctl import threadpool_limits
 from benchkit.checks.probes import relative_error
 from benchkit.errors import InputError, suggest
 from benchkit.frames.frame import Frame
+from benchkit.kernels.allocator import set_allocator
+from benchkit.kernels.buffers import read_only
 from benchkit.kernels.threads import limit_threads
+from benchkit.ranking.timings import is_noisy
 from benchkit.store.provenance import machine_name
 
 OPERATIONS = ("forward", "adjoint", "inverse")
@@ -23,24 +28,44 @@ def time_operation(
     """
     if operation not in OPERATIONS:
         raise InputError(f"unknown operation '{operation}'; {suggest(operation, OPERATIONS)}")
-    image = np.random.default_rng(0).random(frame.shape, frame.dtype)
-    image.flags.writeable = False
-    argument = image if operation == "forward" else frame.forward(image).copy()
-    argument.flags.writeable = False
-    method = getattr(frame, operation)
-    warmed = method(argument)  # This also loads the libraries whose threads are pinned below.
+    set_allocator()
+    argument = argument_for(frame, operation != "forward")
+    benchmark.group, about = describe(frame, operation, argument, threads, transform, boundary)
+    benchmark.extra_info.update(about)
+    with pinned_threads(threads):
+        benchmark(getattr(frame, operation), argument)
+    if benchmark.stats and is_noisy(benchmark.stats.stats.as_dict()):
+        benchmark.extra_info["noisy"] = True
+
+
+def argument_for(frame: Frame, coefficients: bool) -> np.ndarray:
+    """Return a fixed random image, or its coefficients, read-only."""
+    image = read_only(np.random.default_rng(0).random(frame.shape, frame.dtype))
+    return read_only(frame.forward(image).copy()) if coefficients else image
+
+
+def describe(
+    frame: Frame, operation: str, argument: np.ndarray, threads: int, transform: str, boundary: str
+) -> tuple[str, dict[str, Any]]:
+    """Call an operation once, which compiles it, and return its benchmark's group and details."""
+    result = getattr(frame, operation)(argument)
     rows, columns = frame.shape
-    benchmark.group = f"{operation} {rows}x{columns} {frame.dtype}"
-    benchmark.extra_info.update(
-        transform=transform,
-        boundary=boundary,
-        operation=operation,
-        size=rows if rows == columns else [rows, columns],
-        dtype=str(frame.dtype),
-        threads=threads,
-        machine=machine_name(),
-    )
+    about: dict[str, Any] = {
+        "transform": transform,
+        "boundary": boundary,
+        "operation": operation,
+        "size": rows if rows == columns else [rows, columns],
+        "dtype": str(frame.dtype),
+        "threads": threads,
+        "machine": machine_name(),
+    }
     if operation == "inverse":
-        benchmark.extra_info["reconstruction_error"] = relative_error(warmed, image)
+        about["reconstruction_error"] = relative_error(result, argument_for(frame, False))
+    return f"{operation} {rows}x{columns} {frame.dtype}", about
+
+
+@contextlib.contextmanager
+def pinned_threads(threads: int) -> Iterator[None]:
+    """Limit the threads of the kernels, and of the libraries that have been loaded so far."""
     with threadpool_limits(threads), limit_threads(threads):
-        benchmark(method, argument)
+        yield

@@ -5,11 +5,17 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pytest_benchmark.stats import Stats
+
+from benchkit.components.trial_import import child_variables
 from benchkit.errors import ending
+from benchkit.kernels.allocator import with_allocator
+from benchkit.ranking.timings import is_noisy
 from benchkit.store.provenance import machine_name
 from benchkit.timing.selection import Case, Selection
 
@@ -55,9 +61,11 @@ def _run_once(selection: Selection) -> tuple[Timings, tuple[Case, str, str] | No
             check=False,
         )
         lines = (folder / "log.jsonl").read_bytes().splitlines()
-        log = [(Case(*case), status, reason) for case, status, reason in map(json.loads, lines)]
+        events = list(map(json.loads, lines))
+        log = [(Case(*case), status, reason) for case, _, status, reason in events]
+        given_up = {(Case(*e[0]), e[1]) for e in events if e[2] in ("skipped", "failed")}
         problems = [entry for entry in dict.fromkeys(log) if entry[1] not in ("started", "ended")]
-        document = _read_document(folder / "timings.json")
+        document = _read_document(folder / "timings.json", given_up)
     if log and log[-1][1] == "started":
         return Timings(None, []), (log[-1][0], "failed", f"it {ending(child.returncode)}")
     if child.returncode and not (document and problems):
@@ -76,20 +84,36 @@ def _command(folder: Path, selection: Selection) -> list[str]:
         f"--benchmark-json={folder / 'timings.json'}",
         f"--benchmark-storage={folder / 'storage'}",
         f"--benchmark-max-time={selection.seconds:f}",
-        *("--benchmark-min-rounds=5", "--benchmark-disable-gc"),
-        *("--benchmark-warmup=on", "--benchmark-warmup-iterations=3"),
+        *("--benchmark-disable-gc", "--benchmark-quiet"),
     ]
 
 
 def _environment(threads: int) -> dict[str, str]:
     kept = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     pinned = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
-    return kept | pinned | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    own = child_variables() | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    return with_allocator(kept | pinned | own)
 
 
-def _read_document(path: Path) -> dict[str, Any] | None:
+def _read_document(path: Path, given_up: set[tuple[Case, str]]) -> dict[str, Any] | None:
     if not path.is_file() or not path.stat().st_size:
         return None
     document = json.loads(path.read_bytes())
     document["machine_info"]["node"] = machine_name()  # Results are shared; a host name is not.
+    turns = defaultdict(list)
+    for turn in document["benchmarks"]:
+        turns[Case(*turn["params"]["case"]), turn["params"]["operation"]].append(turn)
+    document["benchmarks"] = [_joined(*key, turns[key]) for key in turns if key not in given_up]
     return document if document["benchmarks"] else None
+
+
+def _joined(case: Case, operation: str, turns: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return one benchmark with the rounds of all an operation's turns."""
+    rounds, first = Stats(), turns[0]
+    for turn in turns:
+        rounds.data += turn["stats"]["data"]
+    param = f"{case.transform}/{case.boundary}-{case.size}-{operation}"
+    name, stats = f"test_time[{param}]", first["stats"] | rounds.as_dict() | {"data": rounds.data}
+    about = first["extra_info"] | ({"noisy": True} if is_noisy(stats) else {})
+    names = {"param": param, "name": name, "fullname": f"benchkit_time.py::{name}"}
+    return first | names | {"stats": stats, "extra_info": about}

@@ -77,3 +77,13 @@ def test_a_kind_of_boundary_stands_for_the_bundled_one_wherever_a_name_does():
         "terminate",
         "periodic",
     ]
+
+
+@pytest.mark.parametrize("command", ["run -t dct --out out", "time -t dct", "check dct"])
+def test_a_disabled_compiler_is_refused_before_any_work(cli, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("numba.core.config.DISABLE_JIT", 0)  # Imports numba while it is on.
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    outcome = cli(*command.split())
+    assert (outcome.status, outcome.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
+    assert "NUMBA_DISABLE_JIT" in outcome.err

@@ -1,3 +1,4 @@
+import itertools
 import json
 import subprocess
 import sys
@@ -5,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from benchkit.ranking.timings import read_timings
+from benchkit.ranking.tasks import Entrant
+from benchkit.ranking.timings import noisy_notes, read_timings
 from benchkit.store.provenance import machine_name
 
 PLUGIN = """
@@ -36,9 +38,20 @@ class Crash(Slow):
     def setup(self):
         os._exit(7)
 
+class Logged(Anywhere):
+    def __init__(self, nap: float = 0.0):
+        self.nap, self.calls = nap, 0
+    def forward(self, image):
+        if self.shape == (20, 20):
+            self.calls += 1
+            time.sleep(0.001 + self.nap * (self.calls % 3))
+            with open("calls", "a") as calls:
+                print(self.nap, os.environ["MALLOC_TRIM_THRESHOLD_"], file=calls)
+        return image.copy()
+
 @benchkit.hookimpl
 def benchkit_transforms():
-    return {"slow": Slow, "wrong": Wrong, "large": Large, "crash": Crash, "anywhere": Anywhere}
+    return {c.__name__.lower(): c for c in (Slow, Wrong, Large, Crash, Anywhere, Logged)}
 """
 
 
@@ -70,6 +83,7 @@ def test_timings_are_printed_saved_and_comparable(cli, folder, tmp_path_factory)
 
     first, *others = json.loads(Path("t.json").read_text())["benchmarks"]
     assert len(others) == 5
+    first["extra_info"].pop("noisy", None)
     assert first["extra_info"] == {
         **{"transform": "slow", "boundary": "none", "operation": "forward", "size": 24},
         **{"dtype": "float64", "threads": 1, "machine": machine_name()},
@@ -114,3 +128,26 @@ def test_bad_input_is_refused_before_any_timing(cli, folder, arguments, words):
     outcome = cli("time", "-t", "dct", *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+def test_entries_take_turns_and_a_wide_spread_is_flagged(cli, folder, monkeypatch):
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    options = ("--plugin", "mine.py", "--size", "20", "--seconds", "0.2", "--out", "out")
+    outcome = cli("time", "-t", "logged:nap=0,0.01", "-b", "termination", "extension", *options)
+    assert outcome.status == 0, outcome.err
+    calls = [line.split() for line in Path("calls").read_text().splitlines()]
+    assert len(list(itertools.groupby(calls))) >= 9
+    assert {threshold for _, threshold in calls} == {str(2**31 - 1)}
+
+    (path,) = folder.glob("out/timings/*.json")
+    benchmarks = json.loads(path.read_text())["benchmarks"]
+    assert len({each["fullname"] for each in benchmarks}) == len(benchmarks) == 6
+    about, stats = benchmarks[3]["extra_info"], benchmarks[3]["stats"]
+    assert (about["noisy"], stats["rounds"]) == (True, len(stats["data"]))
+    (row,) = (line for line in outcome.out.splitlines() if "0.01 " in line and "forward" in line)
+    assert row.endswith("noisy")
+
+    entrant, timings = Entrant(about["transform"], about["boundary"]), read_timings(folder / "out")
+    (setting,) = timings
+    assert "forward" not in timings[setting][entrant]
+    assert "logged:nap=0.01" in noisy_notes(timings, setting, [entrant])[0]

@@ -12,7 +12,7 @@ from benchkit.cli.terminal import print_table, say, warn
 from benchkit.errors import InputError
 
 _CASE_COLUMNS = ("transform", "boundary", "size", "operation")
-_FIGURE_COLUMNS = ("median ms", "IQR ms", "Mpixel/s", "rounds")
+_FIGURE_COLUMNS = ("median ms", "IQR ms", "Mpixel/s", "rounds", "note")
 
 
 def command(
@@ -47,7 +47,9 @@ def command(
     Compilation and set-up are left out. A transform that fails the quick checks is not timed.
     """
     from benchkit.components.registry import Registry
+    from benchkit.contracts import BOUNDARY_KINDS
     from benchkit.operators import float_type
+    from benchkit.ranking.timings import NOISY_MEANS
     from benchkit.timing.selection import SIZE, Selection, cases_for, defaults_of
     from benchkit.timing.session import time_selection
 
@@ -55,8 +57,9 @@ def command(
         raise InputError("--threads must be from 1 to 1024, and --seconds above 0, up to 3600")
     registry = Registry(plugin or ())
     transforms, boundaries, sizes = list(transform or ()), list(boundary or ()), list(size or ())
+    boundary_words = {"none", *BOUNDARY_KINDS, *registry.names("boundary")}
     for word in more or ():  # The further values of "-t a b" and "--size 256 512".
-        is_boundary = boundaries and word.partition(":")[0] in registry.names("boundary")
+        is_boundary = boundaries and word.partition(":")[0] in boundary_words
         (sizes if SIZE.fullmatch(word) else boundaries if is_boundary else transforms).append(word)
     cases = cases_for(registry, transforms, boundaries, sizes or ["512"])
     plugins = [str(path) for path in registry.plugin_files]
@@ -66,8 +69,10 @@ def command(
     say(f"timing {3 * len(cases)} operations in {selection.dtype}, threads: {threads}")
     timings = time_selection(selection)
     if timings.document is not None:
-        rows = map(_row, timings.document["benchmarks"])
+        rows = list(map(_row, timings.document["benchmarks"]))
         print_table(_CASE_COLUMNS + _FIGURE_COLUMNS, rows, left=range(len(_CASE_COLUMNS)))
+        if any(row[-1] for row in rows):
+            say(f"noisy: {NOISY_MEANS}, so do not use it; repeat it when the machine is idle")
         _save(timings.document | {"defaults": defaults_of(cases, registry)}, targets)
     for case, status, reason in timings.problems:
         warn(f"{status}: {case.transform}, boundary {case.boundary}, {case.size}: {reason}")
@@ -114,4 +119,5 @@ def _row(benchmark: dict[str, Any]) -> list[str]:
         *(f"{1e3 * stats[key]:.3f}" for key in ("median", "iqr")),
         f"{rows * columns / 1e6 / stats['median']:.1f}",
         str(stats["rounds"]),
+        "noisy" if about.get("noisy") else "",
     ]

@@ -6,20 +6,22 @@ A ready-made process pool cannot end one job: a crash or a kill there breaks eve
 from __future__ import annotations
 
 import contextlib
+import errno
 import math
 import os
 import pickle
-import signal
 import subprocess
-import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from benchkit.errors import FRAMEWORK, ending
+from benchkit.components.child_processes import OWN_GROUP, guard, kill, python_command
+from benchkit.components.trial_import import child_variables
+from benchkit.errors import ending
+from benchkit.kernels.allocator import with_allocator
 from benchkit.runner.keys.usage import Use
 from benchkit.runner.messages import Bundle, CellJob, Job
 from benchkit.runner.worker.clock import PAUSE, RESTART, RESUME
@@ -32,11 +34,7 @@ _POLL_SECONDS = 0.05  # How late a time limit may be enforced.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-# The worker runs this very copy of benchkit, which need not be the installed one.
-_BOOT = (
-    "import sys; sys.path.insert(0, sys.argv[1]); import benchkit; del sys.path[0];"
-    " from benchkit.runner.worker.main import serve; serve(sys.argv[2])"
-)
+_COMPILER_ON = {"NUMBA_DISABLE_JIT": "0"}  # Whatever a Dask worker's own environment says.
 
 
 class WorkerProcess:
@@ -50,9 +48,18 @@ class WorkerProcess:
         Seconds for each job.
     folder : str
         Where the worker may unpack the bundle's files.
+    variables : dict, optional
+        The `child_variables` of the command's process, if that is not this one.
     """
 
-    def __init__(self, bundle: Bundle, timeout: float | None, folder: str = "") -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        timeout: float | None,
+        folder: str = "",
+        variables: dict[str, str] | None = None,
+    ) -> None:
+        self._variables = variables or child_variables()
         self._bundle, self._timeout, self._folder = bundle, timeout or math.inf, folder
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
@@ -95,7 +102,7 @@ class WorkerProcess:
         with self._lock:
             self._closed = True
             if self._process is not None:
-                _kill(self._process)
+                kill(self._process)
                 self._process.wait()
 
     def release(self) -> None:
@@ -105,8 +112,7 @@ class WorkerProcess:
             self._discard()
 
     def _start(self) -> None:
-        # -P: a numpy.py in the current folder must not stand in for NumPy.
-        command = [sys.executable, "-P", "-c", _BOOT, str(FRAMEWORK.parent), self._folder]
+        command = python_command("benchkit.runner.worker.main", "serve", self._folder)
         with self._lock:
             if self._closed:
                 raise RuntimeError("the worker is closed")
@@ -114,10 +120,10 @@ class WorkerProcess:
                 command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
-                process_group=0 if os.name == "posix" else None,  # Ctrl-C is ours to handle.
+                env=with_allocator(os.environ | _ONE_THREAD | _COMPILER_ON | self._variables),
+                process_group=OWN_GROUP,
             )
-            self._guard = _guard(self._process)
+            self._guard = guard(self._process)
         self._image, self._timed_out = None, False
         if self._timeout < math.inf:
             threading.Thread(target=self._enforce_limit, args=[self._process], daemon=True).start()
@@ -127,21 +133,26 @@ class WorkerProcess:
         while process.returncode is None:
             if time.monotonic() > self._deadline and process is self._process:
                 self._timed_out = True
-                _kill(process)
+                kill(process)
                 return
             time.sleep(_POLL_SECONDS)
 
     def _send(self, message: Any) -> None:
         assert self._process is not None
         assert self._process.stdin is not None
-        pickle.dump(message, self._process.stdin, protocol=5)
-        self._process.stdin.flush()
+        with _dead_pipe_as_broken():
+            pickle.dump(message, self._process.stdin, protocol=5)
+            self._process.stdin.flush()
 
-    def _await_outcome(self, on_progress: Callable[[Any], None]) -> dict[str, Any]:
+    def _receive(self) -> Any:
         assert self._process is not None
         assert self._process.stdout is not None
+        with _dead_pipe_as_broken():
+            return pickle.load(self._process.stdout)
+
+    def _await_outcome(self, on_progress: Callable[[Any], None]) -> dict[str, Any]:
         remaining = self._timeout
-        while not isinstance(message := pickle.load(self._process.stdout), dict):
+        while not isinstance(message := self._receive(), dict):
             now = time.monotonic()
             if isinstance(message, Use):
                 self._uses.append(message)
@@ -160,7 +171,7 @@ class WorkerProcess:
         assert process is not None
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(1)  # For its own exit status, rather than our signal.
-        _kill(process)
+        kill(process)
         for pipe in filter(None, (process.stdin, process.stdout)):
             with contextlib.suppress(OSError):
                 pipe.close()
@@ -169,20 +180,12 @@ class WorkerProcess:
         return process.wait()
 
 
-def _guard(worker: subprocess.Popen[bytes]) -> subprocess.Popen[bytes] | None:
-    """Start a shell that kills a worker's process group when our end of its pipe closes.
-
-    That happens however this process dies, and reaches a plugin's own child processes too.
-    """
-    if os.name != "posix":
-        return None
-    command = ["/bin/sh", "-c", "read line; kill -KILL 0"]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, process_group=worker.pid)
-
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        if os.name == "posix":
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            process.kill()
+@contextlib.contextmanager
+def _dead_pipe_as_broken() -> Iterator[None]:
+    """Translate EINVAL, which is how Windows reports a pipe whose other end has gone."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        raise BrokenPipeError from error

@@ -1,25 +1,28 @@
 import json
 import shutil
+import signal
 import socket
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import benchkit
+from benchkit.runner.pools.cluster import _LOST
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @pytest.fixture
-def cluster(tmp_path, toys, launch, until):
-    """A real scheduler and two workers on loopback, working in a folder of their own."""
+def scheduler(tmp_path, toys, launch, until):
+    """A real scheduler on loopback: its process, its address, and a way to start a worker."""
     home = tmp_path / "cluster"
     home.mkdir()
     options = {"module": "dask", "cwd": home, "stdout": subprocess.DEVNULL}
     file = home / "scheduler.json"
-    launch("scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", file, **options)
+    process = launch("scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", file, **options)
     until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
     worker = [
@@ -32,7 +35,13 @@ def cluster(tmp_path, toys, launch, until):
         "--local-directory",
         home,
     ]
-    workers = [launch(*worker, **options) for _ in range(2)]
+    return process, address, lambda: launch(*worker, **options)
+
+
+@pytest.fixture
+def cluster(scheduler):
+    _, address, start_worker = scheduler
+    workers = [start_worker() for _ in range(2)]
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
         yield address, client, workers
@@ -107,3 +116,44 @@ def test_a_scheduler_that_is_not_there_gets_one_line(cli, tmp_path, monkeypatch)
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         outcome = cli("run", "--scheduler", address, "--out", tmp_path / "out")
     assert (outcome.status, "cannot reach a Dask scheduler" in outcome.err) == (2, True)
+
+
+IMPATIENT = (
+    "from benchkit.runner.pools import cluster; from benchkit.cli.app import main;"
+    " cluster._SILENT_SECONDS = 4; cluster._RECOUNT_SECONDS = 0.1; main()"
+)
+
+
+@pytest.mark.parametrize(("how", "losses"), [("SIGKILL", 2), ("SIGTERM", 0), ("SIGSTOP", 0)])
+def test_lost_workers_and_a_lost_scheduler_get_one_line_each(
+    scheduler, toys, photos, tmp_path, until, stored_lines, rows, how, losses
+):
+    import psutil
+
+    server, address, start_worker = scheduler
+    out, log = tmp_path / "out", tmp_path / "log"
+    command = ["run", "-t", "pixels", "-d", "noise", "-s", "shrink:nap=0.05", "--seeds", "500"]
+    command += ["--data", photos, "--plugin", toys, "--out", out, "--scheduler", address]
+    worker = start_worker()
+    with log.open("w") as errors:
+        run = subprocess.Popen([sys.executable, "-c", IMPATIENT, *command], stderr=errors)
+    try:
+        for lost in range(losses + 1):
+            if lost:
+                worker.kill()
+                until(lambda lost=lost: log.read_text().count("last Dask worker") == lost)
+                worker = start_worker()
+            enough = stored_lines(out) + 12
+            until(lambda enough=enough: stored_lines(out) >= enough)
+        for process in (server, worker):
+            listening = [c for c in psutil.Process(process.pid).net_connections() if not c.raddr]
+            assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+        server.send_signal(getattr(signal, how))
+        assert run.wait(30) == 2
+    finally:
+        run.kill()
+        run.wait()
+    said = [line for line in log.read_text().splitlines() if not line.startswith("notice:")]
+    assert said == [f"error: {_LOST}"]
+    assert len(rows(out)) >= enough
+    assert {row["status"] for row in rows(out)} == {"ok"}
