@@ -28,7 +28,8 @@ def time_operation(
     """
     if operation not in OPERATIONS:
         raise InputError(f"unknown operation '{operation}'; {suggest(operation, OPERATIONS)}")
-    set_allocator()
+    if benchmark.enabled:
+        set_allocator()
     argument = argument_for(frame, operation != "forward")
     benchmark.group, about = describe(frame, operation, argument, threads, transform, boundary)
     benchmark.extra_info.update(about)
