@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchkit.contracts import Degradation
-from benchkit.operators import Checked, Operator, template
+from benchkit.operators import Apply, Guarded, InputProtected, Lock, Operator, template
 
 GREY_LEVELS = 255
 
@@ -18,6 +18,8 @@ GREY_LEVELS = 255
 @dataclass(frozen=True)
 class Observation:
     """Measurements of an image, and how they were made. It does not hold the image.
+
+    Threads may share it: calls of its operator take turns.
 
     Attributes
     ----------
@@ -50,11 +52,43 @@ def generator_for(digest: str, degradation: str, seed: int) -> np.random.Generat
     return np.random.default_rng(int.from_bytes(entropy, "little"))
 
 
+class _GuardedEstimate:
+    """A degradation's ``estimate``, guarded as its operator is."""
+
+    def __init__(self, estimate: Apply, lock: Lock) -> None:
+        self._estimate, self._lock = InputProtected(estimate), lock
+
+    def __call__(self, measurements: np.ndarray) -> np.ndarray:
+        with self._lock:
+            return np.array(self._estimate(np.asarray(measurements)))
+
+
+def _with_guarded_estimate(bound: Degradation, lock: Lock) -> Degradation:
+    guarded = copy.copy(bound)  # On `bound` itself it would be a cycle, which holds memory.
+    vars(guarded)["estimate"] = _GuardedEstimate(bound.estimate, lock)
+    return guarded
+
+
 def bind_degradation(
     degradation: Degradation, shape: tuple[int, ...], rng: np.random.Generator, dtype: Any
 ) -> tuple[Degradation, Operator]:
     """Return a copy of a degradation that is set up for one shape, and its operator."""
+    lock = Lock()
+    bound, operator = set_up_degradation(degradation, shape, rng, dtype, lock)
+    return _with_guarded_estimate(bound, lock), operator
+
+
+def set_up_degradation(
+    degradation: Degradation,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    dtype: Any,
+    lock: Lock,
+) -> tuple[Degradation, Operator]:
+    """Do as `bind_degradation` does, but leave the copy's ``estimate`` as the plugin wrote it."""
     bound = copy.copy(degradation)
+    if isinstance(vars(bound).get("estimate"), _GuardedEstimate):  # It was bound before.
+        del vars(bound)["estimate"]
     vars(bound).update(shape=tuple(shape), dtype=np.dtype(dtype))
     bound.setup(rng)
     images = template(shape, dtype)
@@ -64,8 +98,8 @@ def bind_degradation(
     measurements = template(sample.shape, dtype)
     is_isometric = bound.mask is not None or bound.orthonormal_rows
     return bound, Operator(
-        Checked(bound.forward, "the degradation's forward", images, measurements),
-        Checked(bound.adjoint, "the degradation's adjoint", measurements, images),
+        Guarded(bound.forward, "the degradation's forward", images, measurements, lock),
+        Guarded(bound.adjoint, "the degradation's adjoint", measurements, images, lock),
         images,
         1.0 if is_isometric else bound.norm,
     )
@@ -75,7 +109,8 @@ def observe(
     image: np.ndarray, degradation: Degradation, rng: np.random.Generator, dtype: Any
 ) -> Observation:
     """Measure an image and add the degradation's noise."""
-    bound, operator = bind_degradation(degradation, image.shape, rng, dtype)
+    lock = Lock()
+    bound, operator = set_up_degradation(degradation, image.shape, rng, dtype, lock)
     measurements = operator.forward(image)
     noise_norm = 0.0
     if bound.sigma:
@@ -85,4 +120,4 @@ def observe(
         measurements += noise
         noise_norm = float(np.linalg.norm(noise))
     measurements.flags.writeable = False
-    return Observation(bound, operator, measurements, noise_norm)
+    return Observation(_with_guarded_estimate(bound, lock), operator, measurements, noise_norm)

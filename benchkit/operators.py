@@ -1,10 +1,11 @@
 """Linear maps that know their shapes, their adjoint and their norm."""
 
+import _thread
+import functools
 import inspect
 import weakref
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _LANCZOS_STEPS = 30  # A choice: each costs a forward and an adjoint.
 _BREAKDOWN_POWER = 0.6  # Heuristic: a residual below eps to this power is rounding error.
 
 Apply = Callable[..., np.ndarray]
+_Value = TypeVar("_Value")
 
 
 def float_type(dtype: Any) -> np.dtype[Any]:
@@ -43,6 +45,50 @@ def as_real(array: np.ndarray) -> np.ndarray:
 def inner(left: np.ndarray, right: np.ndarray) -> float:
     """Return the real inner product of two arrays."""
     return float(np.vdot(left, right).real)
+
+
+class cached_property(functools.cached_property[_Value]):
+    """The standard one, without the lock that all instances share in Python 3.11.
+
+    That lock could deadlock with a frame's own. Threads that race all get the first value stored.
+    """
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
+
+
+class Lock(_thread.RLock):  # type: ignore[misc]
+    """A re-entrant lock that survives pickling and deep copying, as a new lock."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lock, ()
+
+
+class InputProtected:
+    """A plugin's method, given a read-only view of its argument, or a copy if it refuses that.
+
+    Some libraries demand a writable array that they never write to, each with its own exception.
+    """
+
+    def __init__(self, method: Apply) -> None:
+        self._method, self.needs_copy = method, False
+
+    def __call__(self, array: np.ndarray, **out: np.ndarray) -> np.ndarray:
+        """Apply the method. A failure that a copy does not cure passes through."""
+        if not self.needs_copy:
+            view = array.view()
+            view.setflags(write=False)
+            try:
+                return self._method(view, **out)
+            except (InputError, MemoryError):
+                raise
+            except Exception:
+                pass
+        result = self._method(array.copy(), **out)
+        self.needs_copy = True
+        return result
 
 
 class Checked:
@@ -91,6 +137,24 @@ class Checked:
         return result if dtype.kind == "c" else result.real
 
 
+class Guarded(Checked):
+    """A checked method that cannot change its argument, and runs in one thread at a time.
+
+    All the methods of one plugin object share a `lock`, since they may share working buffers.
+    """
+
+    def __init__(
+        self, method: Apply, name: str, takes: np.ndarray, gives: np.ndarray, lock: Lock
+    ) -> None:
+        super().__init__(method, name, takes, gives)
+        self._method, self._lock = InputProtected(method), lock
+
+    def __call__(self, array: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Apply the method, once no other thread is in the plugin."""
+        with self._lock:
+            return Checked.__call__(self, array, out)
+
+
 def checked_input(array: Any, shape: tuple[int, ...], dtype: Any, name: str) -> np.ndarray:
     """Return an argument as a C-contiguous array of `dtype`, or say what is wrong with it."""
     array = np.asarray(array)
@@ -130,7 +194,7 @@ class Operator:
 
     @cached_property
     def norm(self) -> float:
-        """An upper bound on the operator norm: the stated one, or an estimate with a margin."""
+        """An upper bound on the operator norm: the stated one, or an estimate with a margin."""  # noqa: D401
         if self._stated_norm is not None:
             return float(self._stated_norm)
         lowest, highest = self.gram_extremes(_LANCZOS_STEPS)

@@ -96,7 +96,7 @@ def _probe_lowpass(frame: Frame) -> None:
     if frame.transform.lowpass() is None:
         return
     try:
-        np.broadcast_to(lowpass_mask(frame), frame.coefficient_shape)
+        np.broadcast_to(lowpass_mask(frame)[0], frame.coefficient_shape)
     except (ValueError, IndexError, TypeError) as error:
         shape = frame.coefficient_shape
         raise Fault(f"lowpass is no index or mask of coefficients of {shape}: {error}") from None

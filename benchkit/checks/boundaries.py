@@ -11,7 +11,7 @@ from benchkit.checks import probes
 from benchkit.checks.checklist import Checklist, Note, attempt, within
 from benchkit.checks.probes import Fault, Method, relative_error, tolerance_for
 from benchkit.checks.subjects import TransformSubject
-from benchkit.checks.transforms import default_boundary
+from benchkit.checks.transforms import default_boundary, shape_taken
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.contracts import Boundary, Extension, Termination, Transform
@@ -88,13 +88,16 @@ class BoundaryChecks:
                 yield name, transform
 
     def _inside(self, transform: Transform) -> float | Note:
-        def usual() -> float:
-            return TransformSubject(
-                transform, default_boundary(transform, self.registry)
-            ).essentials()
+        shape = None
 
+        def usual() -> float:
+            boundary = default_boundary(transform, self.registry)
+            return TransformSubject(transform, boundary, shape).essentials()
+
+        with contextlib.suppress(Exception):
+            shape = shape_taken(transform, default_boundary(transform, self.registry))
         try:
-            return TransformSubject(transform, self.boundary).essentials()
+            return TransformSubject(transform, self.boundary, shape).essentials()
         except Exception:
             if attempt(usual)[0] == "FAIL":
                 return Note("that transform fails under its default boundary too; check it")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from benchkit.checks.probes import Fault
+from benchkit.checks.shapes import Shape, is_refusal
 from benchkit.errors import Unsupported, one_line, place_in
 
 Status = Literal["ok", "note", "skip", "FAIL"]
@@ -95,6 +96,26 @@ def explain(error: BaseException) -> str:
     if isinstance(error, Fault):
         return str(error)
     return one_line(error) + place_in(traceback.extract_tb(error.__traceback__))
+
+
+def on_shapes(
+    probe: Callable[[Shape], float], shapes: list[Shape], component: object, hint: str
+) -> str | Note:
+    """Run a probe on several shapes. Refusing one is worth a note; crashing on it is a fault."""
+    errors, refusals = {}, {}
+    for shape in dict.fromkeys(shapes):
+        text = f"{shape[0]}x{shape[1]}"
+        try:
+            errors[text] = probe(shape)
+        except (Exception, SystemExit) as error:
+            if not is_refusal(error, component):
+                raise Fault(f"on {text}: {explain(error)}{hint}") from error
+            refusals[text] = one_line(error)
+    passed = [f"error {max(errors.values()):.1e} on {', '.join(errors)}"] if errors else []
+    if not refusals:
+        return passed[0]
+    reason = next(iter(refusals.values()))
+    return Note("; ".join([*passed, f"it refuses {', '.join(refusals)}: {reason}"]))
 
 
 def within(context: str, probe: Callable[[], float], hint: str = "") -> float:

@@ -12,12 +12,14 @@ from benchkit.checks.boundaries import BoundaryChecks
 from benchkit.checks.checklist import Check, Checklist, explain
 from benchkit.checks.degradations import DegradationChecks
 from benchkit.checks.solvers import SolverChecks
+from benchkit.checks.subjects import CORE
 from benchkit.checks.transforms import TransformChecks
 from benchkit.components.lookup import components_named
 from benchkit.components.registry import Registry, is_factory
 from benchkit.components.specs import Component
 from benchkit.contracts import Boundary, Degradation, Solver, Transform
 from benchkit.errors import InputError
+from benchkit.frames.bands.measure import InferenceNotice
 
 _CHECKS: dict[str, tuple[type, Any]] = {
     "transform": (Transform, TransformChecks),
@@ -77,7 +79,11 @@ def check_component(
         return checklist
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # The checks report NaN themselves.
+        warnings.simplefilter("ignore", InferenceNotice)  # It becomes a note.
         _CHECKS[component.kind][1](component, built, registry).run(checklist)
-    if all(check.status == "skip" for check in checklist.checks):
+    skipped = {check.name for check in checklist.checks if check.status == "skip"}
+    if len(skipped) == len(checklist.checks):
         checklist.add(Check("usable", "FAIL", "it refused everything that was tried"))
+    elif component.kind != "solver" and skipped & set(CORE) and not checklist.failures:
+        checklist.add(Check("usable", "FAIL", "it refused a check that it must pass"))
     return checklist

@@ -5,8 +5,9 @@ import numbers
 
 import numpy as np
 
-from benchkit.checks.checklist import Checklist, Note, within
+from benchkit.checks.checklist import Checklist, Note, on_shapes
 from benchkit.checks.probes import FULL_STEPS, ODD_SHAPES, Fault
+from benchkit.checks.shapes import Shape, accepted_shape, small_shapes
 from benchkit.checks.subjects import CORE, DEGRADED_SHAPE, DegradationSubject
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
@@ -24,7 +25,9 @@ class DegradationChecks:
         """Add a line for each check."""
         if not checklist.run("set-up", self._bind):
             return
-        self.subject.check_core(checklist, lambda: DegradationSubject(self.component.build()))
+        self.subject.check_core(
+            checklist, lambda: DegradationSubject(self.component.build(), self.shape)
+        )
         checklist.run("stated properties", self._statements, CORE)
         checklist.run("first estimate", lambda: _probe_estimate(self.subject), CORE)
         needs = (*CORE, "stated properties", "first estimate")
@@ -32,11 +35,13 @@ class DegradationChecks:
         checklist.run("float32", self._single_precision, needs)
 
     def _bind(self) -> str:
-        self.subject = DegradationSubject(self.degradation)
+        taken = accepted_shape(self._on, small_shapes(DEGRADED_SHAPE), self.degradation)
+        self.shape = taken or DEGRADED_SHAPE
+        self.subject = DegradationSubject(self.degradation, self.shape)
         sigma = self.subject.bound.sigma
         if not isinstance(sigma, numbers.Real) or not 0 <= sigma < math.inf:
             raise Fault(f"sigma must be a number, at least 0, not {sigma!r}")
-        rows, columns = DEGRADED_SHAPE
+        rows, columns = self.shape
         return f"{rows}x{columns} gives {self.subject.forward.gives.size} measurements"
 
     def _statements(self) -> str:
@@ -48,20 +53,17 @@ class DegradationChecks:
             return "its rows are orthonormal"
         return "none stated" if bound.norm is None else f"its norm is at most {bound.norm:.4g}"
 
-    def _odd_shapes(self) -> str:
-        error = max(map(self._on_odd_shape, ODD_SHAPES))
-        return f"error {error:.1e} on {', '.join(f'{r}x{c}' for r, c in ODD_SHAPES)}"
+    def _odd_shapes(self) -> str | Note:
+        hint = "; a degradation gets no padding"
+        return on_shapes(self._on, list(ODD_SHAPES), self.degradation, hint)
 
-    def _on_odd_shape(self, shape: tuple[int, int]) -> float:
-        def probe() -> float:
-            subject = DegradationSubject(self.degradation, shape)
-            return max(subject.essentials(), _probe_estimate(subject))
-
-        return within(f"on {shape[0]}x{shape[1]}", probe, "; a degradation gets no padding")
+    def _on(self, shape: Shape) -> float:
+        subject = DegradationSubject(self.degradation, shape)
+        return max(subject.essentials(), _probe_estimate(subject))
 
     def _single_precision(self) -> float | Note:
         return self.subject.check_single_precision(
-            DegradationSubject(self.degradation, dtype=np.float32)
+            DegradationSubject(self.degradation, self.shape, np.float32)
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from benchkit.errors import Unsupported
 from benchkit.operators import Checked
 
 PROBES = 3  # Random inputs for each method; the dot test uses every pair.
@@ -22,6 +23,10 @@ class Fault(Exception):
 
     def __init__(self, cause: str, error: float | None = None) -> None:
         super().__init__(cause if error is None else f"error {error:.1e}: {cause}")
+
+
+class NoInverse(Unsupported):
+    """A transform states no inverse, and least squares cannot find one."""
 
 
 def tolerance_for(dtype: Any, double: float = _DOUBLE) -> float:

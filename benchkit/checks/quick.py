@@ -5,6 +5,7 @@ from typing import Any
 
 from benchkit.api import frame
 from benchkit.checks.probes import Fault, tolerance_for
+from benchkit.checks.shapes import small_shapes
 from benchkit.checks.subjects import (
     DEGRADED_SHAPE,
     DegradationSubject,
@@ -73,8 +74,7 @@ def _failure(
         return None
 
     refusals = []
-    # The square comes last, since it hides swapped axes.
-    for shape in (wide, wide[::-1], (max(wide), max(wide))):
+    for shape in small_shapes(wide):
         try:
             return on(shape)
         except (Exception, SystemExit) as refusal:

@@ -10,11 +10,12 @@ import numpy as np
 from benchkit.checks import probes
 from benchkit.checks.adjoints import measure_bounds, probe_adjoint, probe_inverse
 from benchkit.checks.checklist import Checklist, Note
-from benchkit.checks.probes import Fault, Method, relative_error
+from benchkit.checks.probes import Fault, Method, NoInverse, relative_error
 from benchkit.contracts import Boundary, Degradation, Transform
+from benchkit.errors import Unsupported
 from benchkit.frames.frame import Frame
-from benchkit.observation import bind_degradation
-from benchkit.operators import template
+from benchkit.observation import set_up_degradation
+from benchkit.operators import Lock, template
 
 # Powers of two suit a transform that does not state what its sides need.
 _SMALL_SIDE, _LARGE_SIDE = 32, 512
@@ -135,13 +136,19 @@ class TransformSubject(Subject):
     def reconstructs(self) -> float:
         """Check the inverse, stated or worked out, and its own adjoint if that is stated."""
         inverse = self.stated.get("inverse") or Method(
-            "inverse", self.frame.canvas.inverse, self.adjoint.takes, self.adjoint.gives
+            "inverse", self._least_squares, self.adjoint.takes, self.adjoint.gives
         )
         error = probe_inverse(self.forward, inverse, self.tolerance)
         if self.stated.keys() >= {"inverse", "inverse_adjoint"}:
             transpose = self.stated["inverse_adjoint"]
             error = max(error, probe_adjoint(inverse, transpose, self.tolerance))
         return error
+
+    def _least_squares(self, coefficients: np.ndarray) -> np.ndarray:
+        try:
+            return self.frame.canvas.inverse(coefficients)
+        except Unsupported as singular:
+            raise NoInverse(str(singular)) from None
 
     def within_bounds(self, steps: int = probes.QUICK_STEPS) -> float:
         """Check that ``|F x|^2 / |x|^2`` stays inside the stated frame bounds."""
@@ -176,7 +183,8 @@ class DegradationSubject(Subject):
         shape: tuple[int, int] = DEGRADED_SHAPE,
         dtype: Any = np.float64,
     ) -> None:
-        self.bound, operator = bind_degradation(degradation, shape, np.random.default_rng(0), dtype)
+        rng = np.random.default_rng(0)
+        self.bound, operator = set_up_degradation(degradation, shape, rng, dtype, Lock())
         images = template(shape, dtype)
         measurements = template(operator.forward(np.zeros(shape, dtype)).shape, dtype)
         forward = Method("forward", self.bound.forward, images, measurements)

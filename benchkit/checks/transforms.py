@@ -1,6 +1,5 @@
 """The conformance checks of a transform."""
 
-import contextlib
 import functools
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from benchkit.api import boundary_for, installed_boundaries
 from benchkit.checks.adjoints import measure_bounds
 from benchkit.checks.bands import probe_bands
-from benchkit.checks.checklist import Checklist, Note, attempt, within
+from benchkit.checks.checklist import Checklist, Note, attempt, on_shapes
 from benchkit.checks.probes import (
     FULL_STEPS,
     ODD_SHAPES,
@@ -18,6 +17,7 @@ from benchkit.checks.probes import (
     relative_error,
     tolerance_for,
 )
+from benchkit.checks.shapes import Shape, accepted_shape, small_shapes
 from benchkit.checks.subjects import CORE, WELL_BEHAVED, TransformSubject, small_shape
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
@@ -49,6 +49,17 @@ def periodic_boundary(transform: Transform, registry: Registry) -> Boundary | No
     return next(
         (b for b in boundaries_taken(transform, registry) if PERIODIC in b.answers_to()), None
     )
+
+
+def shape_taken(transform: Transform, boundary: Boundary | None, *first: Shape) -> Shape:
+    """Return a shape on which the checks can run, or else the first on which it can be bound."""
+    shapes = [*first, *small_shapes(small_shape(transform))]
+    probes = (
+        lambda shape: TransformSubject(transform, boundary, shape).essentials(),
+        lambda shape: Frame(transform, shape, boundary),
+    )
+    found = (accepted_shape(probe, shapes, transform) for probe in probes)
+    return next(filter(None, found), shapes[0])
 
 
 class TransformChecks:
@@ -87,12 +98,11 @@ class TransformChecks:
         return TransformSubject(transform or self.transform, self.boundary, shape, dtype)
 
     def _bind(self) -> str:
-        """Work on a wide shape, or a square one if only that works: "odd shapes" then fails."""
+        """Work on a shape that passes, if there is one: "odd shapes" then finds the others."""
         self.boundary = default_boundary(self.transform, self.registry)
         wide = small_shape(self.transform)
-        squares = [(side, side) for side in (max(wide), max(*wide, 256))]
-        passing = next(filter(self._passes_on, [wide, *squares]), None)
-        self.subject = self._on(passing or self._first_bindable([wide, *squares]))
+        passing = next(filter(self._passes_on, [wide, (max(wide), max(wide))]), None)
+        self.subject = self._on(passing or shape_taken(self.transform, self.boundary))
         frame = self.subject.frame
         under = f" under {self.boundary.name}" if self.boundary else ""
         return (
@@ -102,12 +112,6 @@ class TransformChecks:
 
     def _passes_on(self, shape: tuple[int, int]) -> bool:
         return attempt(lambda: self._on(shape).essentials())[0] == "ok"
-
-    def _first_bindable(self, shapes: list[tuple[int, int]]) -> tuple[int, int]:
-        for shape in shapes:
-            with contextlib.suppress(Exception):
-                return self._on(shape).frame.shape
-        return shapes[0]
 
     def _reconstructs(self) -> str:
         try:
@@ -128,42 +132,49 @@ class TransformChecks:
             return Note(f"the stated B = {stated[1]:.4g} is loose, which slows solvers: {text}")
         return f"the stated ones hold; measured {text}"
 
-    def _bands(self) -> str:
+    def _bands(self) -> str | Note:
         """Check the bands on a large frame, where few atoms meet the border."""
         boundary = periodic_boundary(self.transform, self.registry) or self.boundary
         side = min(max(128, 4 * int(np.max(self.transform.multiple))), 512)
         side = max(small_shape(self.transform, side)[0], *self.subject.frame.shape)
-        return probe_bands(Frame(self.transform, (side, side), boundary).canvas)
+        try:
+            frame = Frame(self.transform, (side, side), boundary).canvas
+            frame.adjoint(frame.forward(np.zeros(frame.shape)))
+        except (Exception, SystemExit):  # Whether it may refuse a shape is for "odd shapes" to say.
+            frame = self.subject.frame.canvas
+        found = probe_bands(frame)
+        return Note(f"{found}. {frame.bands.doubt}") if frame.bands.doubt else found
 
     def _leakage(self) -> str | Note:
         text = describe_leakage(self.subject.frame.canvas)
         return text if text.startswith("none") else Note(text)
 
-    def _odd_shapes(self) -> str:
+    def _odd_shapes(self) -> str | Note:
         least = np.broadcast_to(self.transform.min_side, 2)
         grown = [tuple((np.add(shape, least) - 1).tolist()) for shape in ODD_SHAPES]
-        shapes = [
-            *(ODD_SHAPES if least.max() <= np.min(ODD_SHAPES) else grown),
-            small_shape(self.transform)[::-1],
-        ]
-        error = max(map(self._on_odd_shape, shapes))
-        return f"error {error:.1e} on {', '.join(map(_text, shapes))}"
-
-    def _on_odd_shape(self, shape: Any) -> float:
-        is_square = np.ptp(self.subject.frame.shape) == 0
+        wide, used = small_shape(self.transform), self.subject.frame.shape
+        shapes = [*(ODD_SHAPES if least.max() <= np.min(ODD_SHAPES) else grown), wide[::-1]]
+        if used != wide:
+            shapes += [wide, (used[0] + 1, used[1] + 1)]
         hint = (
             "; it works on a square, so are rows and columns mixed up?"
-            if is_square
+            if used[0] == used[1]
             else "; if its sides must be multiples of a number, state that as `multiple`"
         )
-        error = within(f"on {_text(shape)}", lambda: self._on(shape).essentials(), hint)
-        first = self.subject.forward
-        if attempt(lambda: _probe_unaffected(first))[0] != "ok":
+        first, outcomes = self.subject.forward, set()
+
+        def probe(shape: Shape) -> float:
+            error = self._on(shape).essentials()
+            outcomes.add(attempt(lambda: _probe_unaffected(first))[0])
+            return error
+
+        found = on_shapes(probe, shapes, self.transform, hint)
+        if outcomes - {"ok"}:
             raise Fault(
                 "binding it to a second shape changed the first; setup must assign new"
                 " attributes, not change a list, dict or array that the copies share"
             )
-        return error
+        return found
 
 
 def _probe_unaffected(method: Method) -> float:

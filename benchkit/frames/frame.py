@@ -1,11 +1,11 @@
 """A transform bound to one image shape, with defaults computed for whatever it leaves out."""
 
+# ruff: noqa: D401 (it does not know our cached_property for a property)
 from __future__ import annotations
 
 import copy
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from benchkit.frames.padding import Padding
 from benchkit.kernels.buffers import aligned_empty, result_array
 from benchkit.operators import (
     Apply,
-    Checked,
+    Guarded,
+    Lock,
     Operator,
     as_real,
+    cached_property,
     check_output,
     checked_input,
     float_type,
@@ -74,7 +76,10 @@ class Frame:
 
     If the sides are not multiples of what the transform needs, the image is mirrored onto a larger
     canvas; `adjoint` and `inverse` account for that. `forward`, `adjoint` and `inverse` take
-    an optional ``out`` array. A frame keeps working buffers: use it from one thread at a time.
+    an optional ``out`` array, and never change their argument.
+
+    Threads may share a frame. Its calls then take turns, because it keeps working buffers; to work
+    in parallel, make a frame for each thread. Calls on `transform` itself are not protected.
 
     Attributes
     ----------
@@ -120,27 +125,33 @@ class Frame:
         )
         self._images = template(self.canvas_shape, self.dtype)
         self._coefficients = template(self.coefficient_shape, self.coefficient_dtype)
-        self._forward = Checked(bound.forward, "forward", self._images, self._coefficients)
-        self._adjoint = Checked(bound.adjoint, "adjoint", self._coefficients, self._images)
+        self._lock = Lock()  # Shared with `canvas`, which has the same transform.
+        self._forward = self._guarded("forward", self._images, self._coefficients)
+        self._adjoint = self._guarded("adjoint", self._coefficients, self._images)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the coefficients ``F x`` of an image."""
-        if self._padding.is_needed:
-            image = checked_input(image, self.shape, self.dtype, "forward")
-            image = self._padding.mirror(image, self._scratch)
-        return self._forward(image, out)
+        if not self._padding.is_needed:
+            return self._forward(image, out)
+        image = checked_input(image, self.shape, self.dtype, "forward")
+        with self._lock:
+            return self._forward(self._padding.mirror(image, self._scratch), out)
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return ``F* c``, the exact adjoint in the real inner product; often not the inverse."""
         if not self._padding.is_needed:
             return self._adjoint(coefficients, out)
-        return self._deliver(self._padding.fold(self._adjoint(coefficients, self._scratch)), out)
+        with self._lock:
+            whole = self._adjoint(coefficients, self._scratch)
+            return self._deliver(self._padding.fold(whole), out)
 
     def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the image with these coefficients: an exact left inverse of `forward`."""
         if not self._padding.is_needed:
             return self._inverse(coefficients, out)
-        return self._deliver(self._padding.crop(self._inverse(coefficients, self._scratch)), out)
+        with self._lock:
+            whole = self._inverse(coefficients, self._scratch)
+            return self._deliver(self._padding.crop(whole), out)
 
     @cached_property
     def canvas(self) -> Frame:
@@ -148,7 +159,7 @@ class Frame:
         if not self._padding.is_needed:
             return self
         whole = copy.copy(self)
-        for name in vars(self).keys() & {"synthesis", "norm", "bounds"}:
+        for name in vars(whole).keys() & {"synthesis", "norm", "bounds"}:
             delattr(whole, name)
         whole.shape = self.canvas_shape
         whole._padding = Padding(self.canvas_shape, self.canvas_shape)
@@ -174,8 +185,7 @@ class Frame:
                 self._coefficients,
             )
         if self._states("inverse") and self._states("inverse_adjoint"):
-            method = self.transform.inverse_adjoint
-            adjoint = Checked(method, "inverse_adjoint", self._images, self._coefficients)
+            adjoint = self._guarded("inverse_adjoint", self._images, self._coefficients)
             return Operator(self._inverse, adjoint, self._coefficients)
         return least_squares_synthesis(self._analysis(), self._images, self._coefficients)
 
@@ -192,7 +202,10 @@ class Frame:
     @cached_property
     def bands(self) -> Bands:
         """Which band each coefficient is in, each band's noise gain, and which are lowpass."""
-        return self.canvas.bands if self._padding.is_needed else find_bands(self)
+        if self._padding.is_needed:
+            return self.canvas.bands
+        with self._lock:  # The transform may use its buffers to state them.
+            return vars(self).get("bands") or vars(self).setdefault("bands", find_bands(self))
 
     @cached_property
     def reals_per_coefficient(self) -> int:
@@ -227,12 +240,15 @@ class Frame:
     @cached_property
     def _inverse(self) -> Apply:
         if self._states("inverse"):
-            return Checked(self.transform.inverse, "inverse", self._coefficients, self._images)
+            return self._guarded("inverse", self._coefficients, self._images)
         return self.canvas.synthesis.forward
 
     @cached_property
     def _scratch(self) -> np.ndarray:
         return aligned_empty(math.prod(self.canvas_shape), self.dtype).reshape(self.canvas_shape)
+
+    def _guarded(self, method: str, takes: np.ndarray, gives: np.ndarray) -> Guarded:
+        return Guarded(getattr(self.transform, method), method, takes, gives, self._lock)
 
     def _states(self, method: str) -> bool:
         return getattr(type(self.transform), method) is not getattr(Transform, method)

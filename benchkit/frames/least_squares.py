@@ -10,10 +10,6 @@ _MAX_ITERATIONS = 2000  # Of conjugate gradients: a safety limit, not a tuned va
 _LEAST_TOLERANCE, _TIGHT_EPSILONS, _CG_EPSILONS = 1e-12, 30, 10
 
 
-class NoInverse(Unsupported):
-    """A transform states no inverse, and least squares cannot find one."""
-
-
 def least_squares_synthesis(
     analysis: Operator, images: np.ndarray, coefficients: np.ndarray
 ) -> Operator:
@@ -46,7 +42,7 @@ def least_squares_synthesis(
     if not is_tight:
         error = invert_gram(round_trip) - probe
         if inner(error, error) > precision**0.5 * inner(probe, probe):
-            raise NoInverse("the transform has no inverse: it maps some image to zero")
+            raise Unsupported("the transform has no inverse: it maps some image to zero")
     return Operator(
         Checked(synthesise, "inverse", coefficients, images),
         Checked(transpose, "inverse_adjoint", images, coefficients),
@@ -70,7 +66,7 @@ def _conjugate_gradients(analysis: Operator, image: np.ndarray, tolerance: float
         operator, image.ravel() / size, rtol=tolerance, maxiter=_MAX_ITERATIONS
     )
     if unfinished:
-        raise NoInverse(
+        raise Unsupported(
             f"least squares did not invert the transform in {_MAX_ITERATIONS} iterations:"
             " it is nearly singular, or its adjoint is wrong"
         )

@@ -94,6 +94,10 @@ class UnionTransform(Transform):
         """Return the parts' gains, scaled as their coefficients are."""
         return self._weight * np.concatenate([frame.bands.gains for frame in self._frames])
 
+    @property
+    def _doubt_of_parts(self) -> str:
+        return next(filter(None, (frame.bands.doubt for frame in self._frames)), "")
+
     def _split(self, coefficients: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self._frames, self._places, strict=True)
         return [coefficients[place].reshape(frame.coefficient_shape) for frame, place in pairs]

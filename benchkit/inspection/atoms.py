@@ -44,12 +44,22 @@ def _scattered(count: int, most: int) -> np.ndarray:
     return np.unique((np.arange(most) * _GOLDEN % 1 * count).astype(int))
 
 
-def distinct_atoms(transform: Transform, boundary: Boundary | None) -> Atoms:
-    """Find the atoms on a square that is large enough for those in the middle to be whole."""
+def distinct_atoms(
+    transform: Transform, boundary: Boundary | None, fallback: Frame | None = None
+) -> Atoms:
+    """Find the atoms on a square that is large enough for those in the middle to be whole.
+
+    If the transform takes no such square, they are those of `fallback`.
+    """
     widest = 4 * int(np.max(transform.multiple))
     side = max(_SMALLEST_SIDE, min(widest, _LARGEST_SIDE), int(np.max(transform.min_side)))
     while True:
-        atoms = _atoms_of(Frame(transform, (side, side), boundary).canvas)
+        try:
+            atoms = _atoms_of(Frame(transform, (side, side), boundary).canvas)
+        except (Exception, SystemExit):
+            if fallback is None:
+                raise
+            return _atoms_of(fallback)
         side = max(atoms.frame.shape)
         if atoms.is_sample or side >= _LARGEST_SIDE or _clear_of_the_border(atoms):
             return atoms

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from benchkit.api import boundary_for, installed_boundaries
+from benchkit.checks.probes import NoInverse
 from benchkit.checks.quick import transform_failure
-from benchkit.checks.transforms import default_boundary, periodic_boundary
+from benchkit.checks.transforms import default_boundary, periodic_boundary, shape_taken
 from benchkit.components.registry import Registry
 from benchkit.contracts import Transform
-from benchkit.errors import InputError, Unsupported
+from benchkit.errors import InputError
 from benchkit.frames.frame import Frame, describe_boundaries
 from benchkit.frames.properties import describe_bounds, describe_leakage
 from benchkit.inspection.atoms import Atoms, distinct_atoms
@@ -30,20 +31,21 @@ class TransformSummary:
         else:
             self._boundary = boundary_for(transform, boundary, registry)
         side = max(_SIDE, int(np.max(transform.min_side)))
-        self._frame = Frame(transform, (side, side), self._boundary).canvas
+        shape = shape_taken(transform, self._boundary, (side, side))
+        self._frame = Frame(transform, shape, self._boundary).canvas
 
     def failure(self) -> str | None:
         """Return what the quick checks find, since every figure relies on the adjoint."""
         try:
-            return transform_failure(self._transform, self._boundary, np.float64)
-        except Unsupported:
+            return transform_failure(self._transform, self._boundary, np.float64, self._frame.shape)
+        except NoInverse:  # Every other check has passed.
             return None
 
     @cached_property
     def _atoms(self) -> Atoms:
         """The interior atoms, which are the same under every boundary."""
         boundary = periodic_boundary(self._transform, self._registry) or self._boundary
-        return distinct_atoms(self._transform, boundary)
+        return distinct_atoms(self._transform, boundary, self._frame)
 
     def properties(self) -> Iterator[tuple[str, str]]:
         """Yield each property's name and value, as soon as it is measured."""

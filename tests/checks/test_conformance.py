@@ -174,3 +174,11 @@ def test_a_crash_fails_its_check_and_the_next_component_goes_on(cli, tmp_path):
     assert "FAIL float32" in crash
     assert "(dying.py:8, in adjoint)" in crash
     assert "SystemExit" in exits
+
+
+def test_bad_input_gets_its_line_and_the_rest_is_checked(cli):
+    outcome = cli("check", "dctt", "dct:blok=4", "inpaint:missing=7", "noise")
+    assert outcome.status == 2
+    assert len(outcome.err.splitlines()) == 3
+    assert "ok   adjoint" in outcome.out
+    assert "no check failed" not in outcome.out

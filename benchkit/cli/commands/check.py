@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from benchkit.cli.options import PluginFiles
-from benchkit.cli.terminal import say
-from benchkit.errors import InputError, Notice, place_of_crash
+from benchkit.cli.terminal import say, warn
+from benchkit.errors import InputError, Notice, one_line, place_of_crash
 
 
 def command(
@@ -23,9 +23,9 @@ def command(
     """Check a component's adjoint, inverse and other promises.
 
     Prints a line a check. A failure gives the measured error and its likely cause, and the
-    exit status is 1.
+    exit status is 1. Bad input makes it 2, and the other specs are still checked.
     """
-    from benchkit.checks.checklist import Check
+    from benchkit.checks.checklist import Check, explain
     from benchkit.checks.conformance import checkable
     from benchkit.components.plugin_files import own_search_path
     from benchkit.components.registry import Registry
@@ -33,9 +33,8 @@ def command(
     from benchkit.runner.pools.process import WorkerProcess
 
     registry = Registry(plugin or ())
-    components = [component for spec in specs for component in checkable(spec, registry)]
     worker = WorkerProcess(Bundle(list(map(str, registry.plugin_files)), own_search_path()), None)
-    failures, running = 0, ""
+    failures, refusals, checked, running = 0, 0, 0, ""
 
     def show(progress: str | Check) -> None:
         nonlocal failures, running
@@ -45,23 +44,46 @@ def command(
         else:
             running = progress
 
+    def begin(title: str) -> None:
+        nonlocal checked
+        if checked:
+            say()
+        say(title)
+        checked += 1
+
+    def refuse(cause: str) -> None:
+        nonlocal refusals
+        warn(f"error: {cause}")
+        refusals += 1
+
     with tempfile.TemporaryDirectory() as folder, contextlib.closing(worker):
         dump = Path(folder, "crash")
-        for index, component in enumerate(components):
-            if index:
-                say()
-            say(f"{component.kind} {component.label}")
-            running = "set-up"
-            dump.write_bytes(b"")
-            outcome = worker.run(CheckJob(component.kind, component.label, str(dump)), None, show)
-            for notice in outcome.get("notices", ()):
-                warnings.warn(notice, Notice, stacklevel=1)
-            if outcome["status"] == "refused":
-                raise InputError(outcome["error"])
-            if outcome["status"] != "ok":
-                show(Check(running, "FAIL", outcome["error"] + place_of_crash(dump)))
-    say()
+        for spec in specs:
+            try:
+                components = list(checkable(spec, registry))
+            except (InputError, OSError) as error:
+                refuse(one_line(error))
+                continue
+            except (Exception, SystemExit) as error:
+                begin(spec)
+                show(Check("set-up", "FAIL", explain(error)))
+                continue
+            for component in components:
+                begin(f"{component.kind} {component.label}")
+                running = "set-up"
+                dump.write_bytes(b"")
+                job = CheckJob(component.kind, component.label, str(dump))
+                outcome = worker.run(job, None, show)
+                for notice in outcome.get("notices", ()):
+                    warnings.warn(notice, Notice, stacklevel=1)
+                if outcome["status"] == "refused":
+                    refuse(outcome["error"])
+                elif outcome["status"] != "ok":
+                    show(Check(running, "FAIL", outcome["error"] + place_of_crash(dump)))
     if failures:
+        say()
         say(f"{failures} {'check' if failures == 1 else 'checks'} failed")
-        raise typer.Exit(1)
+    if refusals or failures:
+        raise typer.Exit(2 if refusals else 1)
+    say()
     say("no check failed")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchkit.frames.bands.inference import atom_energy, infer_labels, infer_lowpass, noise_power
+from benchkit.errors import Notice
+from benchkit.frames.bands.inference import atom_energy, infer_labels, noise_power
+from benchkit.frames.bands.lowpass import infer_lowpass
 
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
@@ -16,6 +19,10 @@ _MOST_BANDS_FOR_ATOMS = 128  # Each band costs three adjoints; beyond this, nois
 # Irrational fractions of a band, so that they miss its borders even in a flat layout.
 _ATOM_PLACES = (0.381966, 0.552786, 0.618034)
 _SAME_POWER = 0.02  # Relative: 1% in gain.
+
+
+class InferenceNotice(Notice):
+    """The notice that gives `Bands.doubt`."""
 
 
 @dataclass(frozen=True)
@@ -32,21 +39,29 @@ class Bands:
         Each band's root mean square modulus under white noise of variance 1. May be 0.
     lowpass : ndarray of bool
         Whether each band is lowpass.
+    doubt : str
+        If the bands or the lowpass were inferred and may be wrong, a sentence that says so.
     """
 
     labels: np.ndarray
     sizes: np.ndarray
     gains: np.ndarray
     lowpass: np.ndarray
+    doubt: str = ""
 
 
 def find_bands(frame: Frame) -> Bands:
     """Return the bands of a frame that has no padding."""
     stated = frame.transform.bands()
-    labels = infer_labels(frame) if stated is None else np.asarray(stated)
+    labels, doubt = infer_labels(frame) if stated is None else (np.asarray(stated), "")
     gains = None if stated is None else frame.transform.noise_gains()
     count = int(labels.max()) + 1 if gains is None else len(gains)
-    labels, mask = np.broadcast_arrays(labels, lowpass_mask(frame))
+    mask, lowpass_doubt = lowpass_mask(frame)
+    labels, mask = np.broadcast_arrays(labels, mask)
+    if doubt := doubt or lowpass_doubt:
+        warnings.warn(doubt, InferenceNotice, stacklevel=1)
+    # A union states the bands that were inferred for its parts.
+    doubt = doubt or getattr(frame.transform, "_doubt_of_parts", "")
 
     # A band that is only partly lowpass gives those coefficients to a new band.
     inside = np.bincount(labels[mask], minlength=count)
@@ -64,19 +79,19 @@ def find_bands(frame: Frame) -> Bands:
     sizes = np.bincount(labels.ravel(), minlength=lowpass.size) * repeats
     if gains is None:
         gains = _measure_gains(frame, labels, sizes)
-    return Bands(labels, sizes, np.asarray(gains, float), lowpass)
+    return Bands(labels, sizes, np.asarray(gains, float), lowpass, doubt)
 
 
-def lowpass_mask(frame: Frame) -> np.ndarray:
-    """Return a mask of the lowpass that the transform states, or else of the inferred one."""
+def lowpass_mask(frame: Frame) -> tuple[np.ndarray, str]:
+    """Return a mask of the stated or else the inferred lowpass, and any doubt about it."""
     stated = frame.transform.lowpass()
     if stated is None:
         return infer_lowpass(frame)
     if isinstance(stated, np.ndarray) and stated.dtype == bool:
-        return stated
+        return stated, ""
     mask = np.zeros(frame.coefficient_shape, bool)
     mask[stated] = True
-    return mask
+    return mask, ""
 
 
 def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -167,6 +167,7 @@ UNEQUAL = {
 def found_and_true(transform, dtype=np.float64):
     frame = benchkit.frame(transform, SHAPE, dtype=dtype)
     bands = frame.bands
+    assert not bands.doubt
     arrays = (bands.gains[bands.labels], bands.lowpass[bands.labels], *frame.transform.truth())
     return bands, *(np.broadcast_to(array, frame.coefficient_shape) for array in arrays)
 
@@ -212,7 +213,10 @@ def test_a_random_basis_has_no_lowpass():
         def adjoint(self, coefficients):
             return (matrix.T @ coefficients).reshape(self.shape)
 
-    assert not benchkit.frame(Random, (32, 32)).bands.lowpass.any()
+    with pytest.warns(benchkit.Notice, match=r"state lowpass\(\)"):
+        bands = benchkit.frame(Random, (32, 32)).bands
+    assert not bands.lowpass.any()
+    assert "lowpass()" in bands.doubt
 
 
 def test_inference_is_repeatable():
