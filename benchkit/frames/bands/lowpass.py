@@ -122,10 +122,17 @@ class _Search:
         """Return which of the groups in the middle carry a constant, as opposed to leaking it."""
         gains = np.array([group.dc_gain for group in groups])
         energy = gains**2 * [group.members.size for group in groups]
-        strongest = gains > _STRONG * gains.max()
+        best, reference = groups[gains.argmax()], gains.max()
+        if self._alike(best).size <= _MIRRORED:
+            # A long atom that has lost a negative lobe averages better than a whole one.
+            whole = max(
+                (g.dc_gain for g in groups if g.off_centre < best.off_centre / 2), default=0
+            )
+            reference = whole if whole**2 > _HALF * reference**2 else reference
+        strongest = gains > _STRONG * reference
         # Random atoms each carry a little of a constant, and are no lowpass band.
         holds_the_dc = energy[strongest].sum() > _MOST_OF_THE_DC * energy.sum()
-        if groups[gains.argmax()].agreement <= _SOME_AGREEMENT and not holds_the_dc:
+        if best.agreement <= _SOME_AGREEMENT and not holds_the_dc:
             return [False] * len(groups)
         # A union's other lowpass bands may be finer, but each makes a constant by itself.
         return [

@@ -97,6 +97,7 @@ def test_the_whole_band_is_found_under_any_padding(mode, packing):
         Wavelet("bior2.2", "zero", 2, "flat"),
         Wavelet("db8", "zero", 2, "mallat", scale=0.3),
         Wavelet("coif1", "zero", 3, "stacked", phase=np.exp(0.7j)),
+        Wavelet("bior2.2", "zero", 4, "reversed"),
         Wavelet("haar", "zero", 3, "mallat"),
     ],
     ids=lambda t: f"{t.wavelet}-{t.mode}-{t.packing}",
