@@ -225,7 +225,10 @@ def _is_library(thing: Any) -> bool:
     owner = getattr(thing, "__self__", None)
     if not (owner is None or isinstance(owner, ModuleType)) or not hasattr(thing, "__name__"):
         return False
-    return str(getattr(thing, "__module__", "")).partition(".")[0] in _LIBRARIES
+    # ``functools.wraps`` overwrites a function's module, even with None, but not its globals.
+    home = getattr(thing, "__globals__", {}).get("__name__")
+    modules = [name for name in (getattr(thing, "__module__", None), home) if name]
+    return bool(modules) and all(name.partition(".")[0] in _LIBRARIES for name in modules)
 
 
 @functools.cache

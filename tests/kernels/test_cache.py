@@ -41,6 +41,10 @@ CACHED = {
     "default": READ.format("x=float(TABLE[0])", "x"),
     "closure": "def make(t): return benchkit.kernel(lambda: t[0])\nread = make(TABLE)",
     "comprehension": READ.format("", "[TABLE[i] for i in range(1)][0]"),
+    "enum": "class E(enum.IntEnum): a = int(TABLE[0])\n" + READ.format("", "E.a.value"),
+    "record array": "R = np.array([(TABLE[0],)], [('a', 'f8')])\n" + READ.format("", "R[0]['a']"),
+    "recursion": "@benchkit.kernel\ndef read(n=2):\n    if n == 0: return TABLE[0]\n"
+    "    return read(n - 1)",
     "module attribute": "import helper\n" + READ.format("", "helper.TABLE[0]"),
     **{
         name: "import helper\n" + READ.format("", f"helper.{name}()")
@@ -48,6 +52,9 @@ CACHED = {
     },
 }
 UNCACHED = {
+    "large array": "BIG = np.full(200_000, TABLE[0])\n" + READ.format("", "BIG[7]"),
+    "jitclass": "@numba.experimental.jitclass([])\nclass C:\n    def __init__(self): pass\n"
+    "    def get(self): return TABLE[0]\n" + READ.format("", "C().get()"),
     "ufunc": "u = numba.vectorize(lambda x: x * TABLE[0])\n" + READ.format("", "u(1.0)"),
     "callee compiled earlier": "import helper\nhelper.plain()\n"
     + READ.format("", "helper.plain()"),
@@ -92,6 +99,13 @@ def test_a_callee_compiled_before_a_change_does_not_spoil_the_cache(tmp_path):
     module.read()
     write(tmp_path, CACHED["inner"], 2.0)
     assert call(tmp_path)[0] == 2.0
+
+
+def test_a_function_given_as_an_argument_is_followed(tmp_path):
+    for value in (1.0, 2.0):
+        write(tmp_path, "import helper\n" + READ.format("f", "f()"), value)
+        module = import_file(tmp_path / "mine.py")
+        assert module.read(module.helper.inner) == value
 
 
 def test_a_moved_or_damaged_entry_is_compiled_again(tmp_path):
