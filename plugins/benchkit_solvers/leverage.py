@@ -31,6 +31,11 @@ def by_coefficient(frame: benchkit.Frame, values: np.ndarray) -> np.ndarray:
     return values.astype(frame.dtype)[frame.bands.labels]
 
 
+def empty_coefficients(frame: benchkit.Frame) -> np.ndarray:
+    """Return an ``out`` array. Without one, a frame holds on to its result's memory for reuse."""
+    return np.empty(frame.coefficient_shape, frame.coefficient_dtype)
+
+
 def band_means(frame: benchkit.Frame, values: np.ndarray) -> np.ndarray:
     """Return each band's mean of a real array that has the coefficients' shape."""
     bands = frame.bands
@@ -47,13 +52,16 @@ def leverages(frame: benchkit.Frame) -> np.ndarray:
     signs v times the gains. The real and imaginary parts of a complex coefficient are added.
     """
     gains = by_coefficient(frame, frame.bands.gains)
-    total, squares = np.zeros(frame.coefficient_shape, frame.dtype), 0
+    echo, image = empty_coefficients(frame), np.empty(frame.shape, frame.dtype)
+    total, squares = np.zeros(frame.bands.gains.shape), 0
     for signs in _probes(frame):
         squares += int(np.count_nonzero(benchkit.as_real(signs)))
-        echo = frame.forward(frame.inverse(signs * gains))
-        total += (echo * signs.conj()).real
+        frame.forward(frame.inverse(np.multiply(signs, gains, out=echo), image), echo)
+        total += band_means(frame, np.multiply(echo, signs.conj(), out=echo).real)
+    if not np.isfinite(total).all():
+        raise FloatingPointError("the transform turns a finite image into NaN or infinity")
     draws = squares / benchkit.as_real(signs).size
-    found = ratio(band_means(frame, total) / draws, frame.bands.gains)
+    found = ratio(total / draws, frame.bands.gains)
     return benchkit.read_only(np.where(found < _NEGLIGIBLE, 0, found))
 
 
@@ -73,7 +81,8 @@ def _probes(frame: benchkit.Frame) -> Iterator[np.ndarray]:
 def adaptive_weights(frame: benchkit.Frame, image: np.ndarray, lowpass_weight: float) -> np.ndarray:
     """Return each band's l1 weight: its leverage over its mean modulus in `image`."""
     bands, leverage = frame.bands, leverages(frame)
-    levels = ratio(band_means(frame, np.abs(frame.forward(image))), bands.gains)
+    moduli = np.abs(frame.forward(image, empty_coefficients(frame)))
+    levels = ratio(band_means(frame, moduli), bands.gains)
     shares = np.where(bands.lowpass, 0, leverage * bands.sizes)
     average = np.average(levels, weights=shares) if shares.any() else 0
     floored = np.maximum(levels, max(_LEAST_SHARE * average, _LEAST_LEVEL))
@@ -86,7 +95,10 @@ def normalising_factors(frame: benchkit.Frame) -> np.ndarray:
 
 
 def normalised(frame: benchkit.Frame) -> benchkit.Frame:
-    """Return the frame with each band multiplied by its normalising factor."""
+    """Return the frame with each band multiplied by its normalising factor.
+
+    It is for measuring norms: to save memory, its adjoint overwrites the coefficients.
+    """
     return benchkit.frame(_Normalised(frame), frame.shape, dtype=frame.dtype)
 
 
@@ -95,9 +107,10 @@ class _Normalised(benchkit.Transform):
         self._frame, self._factors = frame, by_coefficient(frame, normalising_factors(frame))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        coefficients = self._frame.forward(image)
+        coefficients = self._frame.forward(image, empty_coefficients(self._frame))
         coefficients *= self._factors
         return coefficients
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._frame.adjoint(self._factors * coefficients)
+        coefficients *= self._factors
+        return self._frame.adjoint(coefficients, np.empty(self.shape, self.dtype))

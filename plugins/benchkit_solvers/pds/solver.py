@@ -129,18 +129,19 @@ class Pds(benchkit.Solver):
         self, problem: benchkit.Problem, frame: benchkit.Frame
     ) -> tuple[WeightedL1, np.ndarray | None]:
         """Return the l1 term, and the preconditioner's factors on the pixels' steps, if any."""
-        term: WeightedL1
+        term: WeightedL1  # Made last, so that its arrays and those for the norm never coexist.
         if self.weights == "adaptive":
+            factors, norm = (
+                (None, normalised_norm(frame))
+                if self._is_plain
+                else normalised_preconditioner(frame)
+            )
             weights = self.l1 * adaptive_weights(frame, problem.start, self.lowpass_weight)
             term = NormalisedL1(frame, weights, normalising_factors(frame))
-            find = normalised_preconditioner
         else:
+            factors, norm = (None, frame.norm) if self._is_plain else preconditioner_for(frame)
             term = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
-            find = preconditioner_for
-        if self._is_plain:
-            term.norm = normalised_norm(frame) if self.weights == "adaptive" else frame.norm
-            return term, None
-        factors, term.norm = find(frame)
+        term.norm = norm
         return term, factors
 
     def _radius(self, problem: benchkit.Problem) -> float:

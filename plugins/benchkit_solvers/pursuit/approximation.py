@@ -26,10 +26,9 @@ class Approximation:
         self._frame, self._target, self._atoms = frame, target, atoms_of(frame)
         self.positions, self.values = np.zeros(0, np.intp), np.zeros(0, frame.coefficient_dtype)
         self._residual, self._image = copy_of(target), zeros(frame.shape, frame.dtype)
-        self._analysis, self._sparse = (
-            zeros(frame.coefficient_shape, frame.coefficient_dtype) for _ in range(2)
-        )
-        self._scores = zeros((_GROUP, -(-self._sparse.size // _GROUP)), frame.dtype)
+        # Holds an analysis or a sparse z in turn, and is all 0 between steps.
+        self._work = zeros(frame.coefficient_shape, frame.coefficient_dtype)
+        self._scores = zeros((_GROUP, -(-self._work.size // _GROUP)), frame.dtype)
         self._least_energy = _NEGLIGIBLE * inner(target, target)
         self._peaks = np.empty(self._scores.shape[1], frame.dtype)
 
@@ -69,8 +68,9 @@ class Approximation:
         """
         last, last_image, last_energy = np.zeros_like(self.values), np.zeros_like(self._image), 1.0
         for _ in range(steps):
-            self._frame.forward(self._whitened_residual(), self._analysis)
-            direction = self._direction(self.positions, self._analysis.take(self.positions))
+            self._frame.forward(self._whitened_residual(), self._work)
+            direction = self._direction(self.positions, self._work.take(self.positions))
+            self._work.fill(0)
             image = self._synthesise(direction)
             whole, overlap = inner(image, image), inner(image, last_image) / last_energy
             last = direction - overlap * last
@@ -94,7 +94,7 @@ class Approximation:
         powers = by_coefficient(frame, normalising_factors(frame) ** 2)
         solution, energy = np.zeros_like(left), inner(left, left)
         for _ in range(_GRAM_STEPS):
-            analysis = frame.forward(search, self._analysis)
+            analysis = frame.forward(search, self._work)
             product = frame.adjoint(np.multiply(analysis, powers, out=analysis), self._image)
             if (curvature := inner(search, product)) <= 0 or not energy:
                 break
@@ -108,22 +108,26 @@ class Approximation:
         """Add to `positions` those with the largest ``|F r| / g``, and return a direction."""
         from benchkit_solvers.pursuit.kernels import score_open
 
-        atoms, analysis = self._atoms, self._frame.forward(self._residual, self._analysis).ravel()
+        atoms, analysis = self._atoms, self._frame.forward(self._residual, self._work).ravel()
         chosen = analysis[self.positions]
         analysis[self.positions] = 0  # So that none is chosen twice.
         offset, scores = turn * _ROTATION % TICKETS, self._scores.ravel()
         atoms.inverse_powers.run(score_open, atoms.limits, analysis, atoms.tickets, offset, scores)
         if atoms.costs is not None:
             scores[: analysis.size] *= atoms.costs > 0
+        if np.isnan(self._scores.max(axis=0, out=self._peaks)).any():  # It would go unchosen.
+            raise FloatingPointError("the transform turns a finite image into NaN")
         # The best `count` lie in the best `count` groups, and reach the least of those peaks.
-        groups = _largest(self._scores.max(axis=0, out=self._peaks), count)
+        groups = _largest(self._peaks, count)
         floor = self._peaks[groups].min() if 0 < groups.size == count else 0
         members = (groups + self._peaks.size * np.arange(_GROUP)[:, None]).ravel()
         found = scores[members]
         members = members[(found >= floor) & (found > 0)]
         new = members[self._best(members, scores[members], count)]
         self.positions = np.concatenate([self.positions, new])
-        return self._direction(self.positions, np.concatenate([chosen, analysis[new]]))
+        chosen = np.concatenate([chosen, analysis[new]])
+        analysis.fill(0)
+        return self._direction(self.positions, chosen)
 
     def _direction(self, positions: np.ndarray, analysis: np.ndarray) -> np.ndarray:
         """Return ``F r / d``, given ``F r`` at these positions."""
@@ -139,9 +143,9 @@ class Approximation:
         return best[np.cumsum(self._atoms.costs[positions[best]]) <= count]
 
     def _synthesise(self, values: np.ndarray) -> np.ndarray:
-        flat = self._sparse.reshape(-1)
+        flat = self._work.reshape(-1)
         flat[self.positions] = values
-        self._frame.inverse(self._sparse, self._image)
+        self._frame.inverse(self._work, self._image)
         flat[self.positions] = 0
         return self._image
 

@@ -7,7 +7,13 @@ import numpy as np
 
 import benchkit
 from benchkit_solvers.arrays.vectors import inner, norm
-from benchkit_solvers.leverage import by_coefficient, leverages, normalising_factors, ratio
+from benchkit_solvers.leverage import (
+    by_coefficient,
+    empty_coefficients,
+    leverages,
+    normalising_factors,
+    ratio,
+)
 from benchkit_solvers.weights import BandValues, per_frame
 
 TICKETS = 1 << 16
@@ -59,7 +65,9 @@ def _is_orthogonal(frame: benchkit.Frame) -> bool:
 def _looseness(frame: benchkit.Frame, factors: np.ndarray) -> float:
     """Return the sine of the angle by which ``K* K`` turns white noise, for ``K = factors F``."""
     probe = np.random.default_rng(0).standard_normal(frame.shape).astype(frame.dtype)
-    echo = frame.adjoint(frame.forward(probe) * by_coefficient(frame, factors**2))
+    coefficients = frame.forward(probe, empty_coefficients(frame))
+    coefficients *= by_coefficient(frame, factors**2)
+    echo = frame.adjoint(coefficients, np.empty_like(probe))
     return norm(echo, probe * (inner(echo, probe) / inner(probe, probe))) / norm(echo)
 
 

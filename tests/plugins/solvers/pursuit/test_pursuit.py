@@ -125,6 +125,17 @@ def test_an_imaginary_coefficient_costs_one(small, transforms):
     assert np.allclose(found, problem.solve(cosines, "nla:keep=7:lowpass_weight=1"), 0, 1e-12)
 
 
+@pytest.mark.parametrize("least_peak", [0, 0.95])
+def test_a_transform_that_gives_nan_is_an_error_and_no_black_image(small, transforms, least_peak):
+    loose = transforms["loose"]
+    broken = type(loose)(loose.matrix, dual=loose.dual)
+    broken.forward = lambda image: (
+        loose.forward(image) * (np.nan if image.min() >= 0 and image.max() > least_peak else 1)
+    )
+    with pytest.raises(FloatingPointError, match="NaN"):
+        small("identity").solve(broken, "pursuit:keep=4")
+
+
 def test_a_silent_band_is_never_chosen(small, transforms):
     rows = np.vstack([transforms["loose"].matrix, np.zeros((3, 24))])
     frame = benchkit.frame(type(transforms["loose"])(rows), (4, 6))
