@@ -165,6 +165,10 @@ def solve(
         raise InputError(f"solve takes what benchkit.degrade returns, not {given}")
     registry = registry_for(plugins)
     shape, dtype = observation.degradation.shape, observation.measurements.dtype
+    if transform is None:
+        return run_solver(
+            registry.component("solver", solver).build(), Problem(observation, shape), None
+        )
     if not isinstance(transform, Frame):
         transform = frame(transform, shape, boundary, dtype, plugins=registry)
     if (transform.shape, transform.dtype) != (shape, dtype):

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from benchkit.errors import InputError
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
 
 _ALMOST_ALL = 0.9  # Our reading of a paper's "almost all cases", as a share of the cases.
@@ -135,6 +137,14 @@ class Suite:
     review : callable
         For ``benchkit reproduce``: from the run's table to a `Reproduction`. The table has one
         row a cell, all of them ``ok``, with specs spelled as in this suite.
+    references : sequence of str
+        Specs of methods without a transform, to show beside the entries.
+    task, track : str
+        What a part tests, such as ``"Denoise"``, and which family of solvers it uses. The parts
+        that name a track are averaged in the overall table, and a verdict at a task needs all
+        its tracks to agree.
+    scores : Path or None
+        A folder of scores that ship with the suite, so that bundled entries need not be computed.
 
     Examples
     --------
@@ -154,3 +164,7 @@ class Suite:
     dtype: str | None = None
     parts: Sequence[Suite] = ()
     review: Callable[[pd.DataFrame], Reproduction] | None = None
+    references: Sequence[Any] = ()
+    task: str | None = None
+    track: str | None = None
+    scores: Path | None = None

@@ -7,7 +7,8 @@ from itertools import islice
 from textwrap import TextWrapper
 
 from benchkit.cli.terminal import print_table, say
-from benchkit.ranking.leaderboard import Leaderboard, Row
+from benchkit.ranking.rows import Leaderboard, Row
+from benchkit.ranking.verdicts import added_entries, verdict
 from benchkit.report import columns
 from benchkit.text import count, listing, printable
 
@@ -17,24 +18,42 @@ _SHORT_HEADINGS = {"redundancy": "red.", "capped": "cap"}
 _SEE_EXPORT = "'benchkit leaderboard DIR --format csv' lists them all"
 
 
-def print_leaderboards(boards: Sequence[Leaderboard], highlight: Collection[str] = ()) -> None:
-    """Print each task's table, and where the transforms with these labels rank in it."""
-    highlight = set(highlight)
-    for index, board in enumerate(boards[:MOST_TASKS]):
+def print_leaderboards(
+    boards: Sequence[Leaderboard],
+    highlight: Collection[str] = (),
+    overall: Sequence[Leaderboard] = (),
+) -> None:
+    """Print the overall tables, then each task's, and where the highlighted transforms rank."""
+    highlight, tables = set(highlight), [*overall, *boards[:MOST_TASKS]]
+    for index, board in enumerate(tables):
         if index:
             say()
-        say(board.task)
+        say(board.title)
         print_paragraph(columns.caption(board))
         _print_rows(board, highlight)
         notes = [*columns.unranked_lines(board, MOST_NAMES), *columns.notes_of(board)]
-        for text in [*notes, *islice(_verdicts(board, highlight), MOST_NAMES)]:
+        ranks = () if board.boards else islice(_ranks(board, highlight), MOST_NAMES)
+        for text in [*notes, *ranks]:
             print_paragraph(text)
     if len(boards) > MOST_TASKS:
         say()
         say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
-    if any(len(board.rows) > 1 and len(board.images) > 1 for board in boards):
+    if any(len(board.rows) > 1 and len(board.images) > 1 for board in tables):
         say()
         say(f"Entries with the same rank do not differ significantly. {columns.RANK_INTERVAL}")
+
+
+def print_verdicts(overall: Sequence[Leaderboard], only: Collection[str] | None = None) -> None:
+    """Print the verdict on each added entry, or on those with these labels."""
+    for table in overall:
+        added = [each for each in added_entries(table) if only is None or each.transform in only]
+        for entrant in added[:MOST_NAMES]:
+            first, *tasks = verdict(table, entrant)
+            say()
+            say(f"Verdict on {table.task.dataset}")
+            print_paragraph(first)
+            for text in tasks:
+                print_paragraph(text, "  - ")
 
 
 def print_paragraph(text: str, lead: str = "") -> None:
@@ -46,8 +65,12 @@ def print_paragraph(text: str, lead: str = "") -> None:
 
 
 def _print_rows(board: Leaderboard, highlight: Collection[str]) -> None:
-    rows, rest = board.rows[:MOST_ROWS], board.rows[MOST_ROWS:]
-    wanted = (r for r in rest if r.entrant == board.baseline or r.entrant.transform in highlight)
+    rows, rest = board.table[:MOST_ROWS], board.table[MOST_ROWS:]
+    wanted = (
+        r
+        for r in rest
+        if r.is_reference or r.entrant == board.baseline or r.entrant.transform in highlight
+    )
     rows += list(wanted)[:MOST_NAMES]
     if not rows:
         return
@@ -58,20 +81,30 @@ def _print_rows(board: Leaderboard, highlight: Collection[str]) -> None:
         if sum(2 + max(map(len, texts)) for texts in zip(header, *cells, strict=True)) <= WIDTH + 2:
             break
     print_table(header, cells, left=[i for i, column in enumerate(shown) if column.is_name])
-    if hidden := len(board.rows) - len(rows):
+    if gains := columns.board_columns(board):  # Beside the others, they would be too wide.
+        say()
+        cells = [[_short_name(row, rows), *(c.text(row) for c in gains)] for row in rows]
+        print_table(["transform", *(column.heading for column in gains)], cells)
+    if hidden := len(board.table) - len(rows):
         say(f"... and {count(hidden, 'more entry')}; {_SEE_EXPORT}.")
 
 
-def _verdicts(board: Leaderboard, highlight: Collection[str]) -> Iterator[str]:
+def _short_name(row: Row, rows: Sequence[Row]) -> str:
+    """Return an entry's name without its parameters, if no other entry has that name."""
+    names = [each.entrant.transform.partition(":")[0] for each in (row, *rows)]
+    return names[0] if names.count(names[0]) == 2 else str(row.entrant)
+
+
+def _ranks(board: Leaderboard, highlight: Collection[str]) -> Iterator[str]:
     for row in board.rows:
         if row.entrant.transform in highlight:
-            yield _verdict(board, row)
+            yield _rank(board, row)
     for entrant, reason in board.unranked.items():
         if entrant.transform in highlight:
             yield f"{entrant} has no rank: {reason}."
 
 
-def _verdict(board: Leaderboard, row: Row) -> str:
+def _rank(board: Leaderboard, row: Row) -> str:
     """Return a sentence on where an entry ranks."""
     text = f"{row.entrant} ranks {row.rank} of {len(board.rows)}"
     if peers := [r.entrant for r in board.rows if r.rank == row.rank and r is not row]:

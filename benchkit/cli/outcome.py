@@ -55,8 +55,9 @@ def print_outcome(finished: Finished, out: Path) -> int:
     statuses = Counter(record["status"] for record in records)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
     trials = f" (and {finished.trials} for tuning)" if finished.trials else ""
+    shipped = f" {finished.shipped} scores ship with benchkit." if finished.shipped else ""
     say(
         f"{len(records)} cells: {counts}. Computed {finished.computed}{trials},"
-        f" reused {finished.reused}. Table: {out / 'results.csv'}"
+        f" reused {finished.reused}.{shipped} Table: {out / 'results.csv'}"
     )
     return 1 if faults else 0

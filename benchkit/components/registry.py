@@ -10,7 +10,7 @@ import types
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from importlib.metadata import distribution, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +77,11 @@ class Registry:
         self._manager = pluggy.PluginManager("benchkit")
         self._manager.add_hookspecs(hookspecs)
         if (fatal := inherited_failures()) is None:
-            fatal = fatal_plugins(_installed_plugins(), self.plugin_files, timeout)
+            fatal = fatal_plugins(
+                [p for p in _installed_plugins() if p.value not in bundled_plugins()],
+                self.plugin_files,
+                timeout,
+            )
             for name, cause in fatal.items():
                 self._note_broken(name, cause)
         self.broken |= fatal
@@ -89,6 +93,12 @@ class Registry:
         for path in self.plugin_files:
             if str(path) not in loaded:
                 self._load(str(path), functools.partial(import_file, path))
+        for kind, name in ((k, n) for k, own in self._offers.items() for n in own):
+            offers = self._offers[kind][name]
+            if len(offers) > 1 and self.gives_way(kind, name):
+                offers[:] = [offer for offer in offers if offer.plugin not in bundled_plugins()]
+                message = f"the {kind} '{name}' of {offers[0].plugin} replaces the bundled one"
+                warnings.warn(message, Notice, stacklevel=2)
 
     def _load(self, name: str, importer: Callable[[], Any]) -> None:
         plugin = None
@@ -140,6 +150,11 @@ class Registry:
             raise InputError(f"no plugin offers a default {role}; reinstall benchkit")
         return self._defaults[role]
 
+    def gives_way(self, kind: str, name: str) -> bool:
+        """Say whether a bundled name is newer than users' programs, whose own use of it wins."""
+        is_bundled = any(o.plugin in bundled_plugins() for o in self._offers[kind].get(name, ()))
+        return is_bundled and name in self._defaults.get("newer_names", "").split()
+
     def names(self, kind: str) -> list[str]:
         """Return the names of one kind of component, sorted."""
         return sorted(self._offers[kind])
@@ -163,9 +178,9 @@ class Registry:
             same = getattr(offers[0].factory, "built", offers[0].factory) is thing
             if same and name in (None, known):
                 return known
-        stem = unique = re.sub(r"[:<>]", "", name or _name_of(thing)).strip()
+        stem = unique = re.sub(r"[:<>]", "", name or name_of(thing)).strip()
         count = 1
-        while unique in self._offers[kind]:
+        while unique in self._offers[kind] and not self.gives_way(kind, unique):
             count += 1
             unique = f"{stem}-{count}"
         self._offers[kind][unique] = [Registration(factory, THIS_PROGRAM)]
@@ -197,7 +212,7 @@ class Registry:
             return spec
         if not isinstance(spec, str):
             factory = _factory_of(kind, spec)
-            name = _name_of(spec, getattr(spec, "name", ""))
+            name = name_of(spec, getattr(spec, "name", ""))
             return Component(kind, name, name, factory)
         grid = self.grid(kind, spec)
         if grid.size > 1:
@@ -224,7 +239,8 @@ def is_factory(thing: Any) -> bool:
     return callable(thing) and not isinstance(thing, Transform | Boundary | Degradation | Solver)
 
 
-def _name_of(thing: Any, otherwise: str = "") -> str:
+def name_of(thing: Any, otherwise: str = "") -> str:
+    """Return the name of a function or class, or of an object's class."""
     named = thing.func if isinstance(thing, functools.partial) else thing
     return getattr(named, "__name__", otherwise or type(named).__name__)
 
@@ -248,3 +264,9 @@ def _installed_plugins() -> list[Any]:
 def installed_registry() -> Registry:
     """Return the registry of the installed plugins alone, which is made once."""
     return Registry()
+
+
+@functools.cache
+def bundled_plugins() -> set[str]:
+    """Name the plugins that come with benchkit."""
+    return {point.value for point in distribution("transform-benchkit").entry_points}

@@ -15,10 +15,10 @@ from typing import Any
 
 from benchkit.components.parameters import REQUIRED, Parameter, format_value, parameters_of
 from benchkit.components.quoting import NEXT_PARAMETER, QUOTED, QuotedText, quote, unquote
+from benchkit.components.tuned import Tuned, asks_for_tuning, read_tuned
 from benchkit.errors import InputError, suggest
 
 _END_OF_VALUE = re.compile(rf"(?P<parameter>{NEXT_PARAMETER.pattern})|(?P<value>,)|\Z")
-_INTERVAL = re.compile(r"([-+\d.eE]*\d)\.\.([-+\d.eE]+)")
 
 
 def argument_digest(path: Path) -> str:
@@ -31,17 +31,6 @@ def contract_of(kind: str) -> Any:
     from benchkit import contracts, suite
 
     return getattr(suite if kind == "suite" else contracts, kind.capitalize())
-
-
-@dataclass(frozen=True)
-class Tuned:
-    """Stands for a value that is to be searched between two limits."""
-
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return f"{format_value(self.low)}..{format_value(self.high)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +78,7 @@ class Component:
     def build(self) -> Any:
         """Call the factory, and check that it returns the right kind of object."""
         if self.tuned:
-            raise InputError(f"{self.label}: only a solver in a run can be tuned; give a value")
+            raise InputError(f"{self.label}: only a run can tune a parameter; give a value")
         texts = {k: str(v) for k, v in self.arguments.items() if isinstance(v, QuotedText)}
         built = self.factory(**{**self.arguments, **texts})
         expected = contract_of(self.kind)
@@ -143,18 +132,10 @@ class Grid:
         return ""
 
     def _read_value(self, parameter: Parameter, text: str, base: Path | None) -> tuple[Any, str]:
-        if not _asks_for_tuning(parameter, text):
+        if not asks_for_tuning(parameter, text):
             return _read_fixed(parameter, text, base)
-        if self._kind != "solver":
-            raise InputError(f"{parameter.name}={text}: only a solver's parameters can be tuned")
-        if interval := _INTERVAL.fullmatch(text):
-            low, high = (float(parameter.parse(end)) for end in interval.groups())
-            if low >= high:
-                raise InputError(f"{parameter.name}={text}: give the lower limit first")
-            return Tuned(low, high), str(Tuned(low, high))
-        if parameter.limits is None or parameter.limits.tune is None:
-            raise InputError(f"{parameter.name} has no range to tune in; give one, as in 0.1..10")
-        return Tuned(*parameter.limits.tune), text
+        tuned = read_tuned(self._kind, parameter, text)
+        return tuned, text if text == "tune" else str(tuned)
 
     def __iter__(self) -> Iterator[Component]:
         for point in itertools.product(*self._axes.values()):
@@ -168,10 +149,6 @@ class Grid:
             yield Component(self._kind, self._name, label, self._factory, arguments)
 
 
-def _asks_for_tuning(parameter: Parameter, text: str) -> bool:
-    return float in parameter.kinds and (text == "tune" or bool(_INTERVAL.fullmatch(text)))
-
-
 def _read_fixed(parameter: Parameter, text: str, base: Path | None) -> tuple[Any, str]:
     """Return a value and its spelling in a label, which has quotes only if it needs them."""
     value = parameter.parse(text, base)
@@ -180,7 +157,7 @@ def _read_fixed(parameter: Parameter, text: str, base: Path | None) -> tuple[Any
     plain = Path(unquote(text)).as_posix() if isinstance(value, Path) else value
     spelling = format_value(plain)
     with contextlib.suppress(InputError):
-        if not _asks_for_tuning(parameter, spelling) and parameter.parse(spelling, base) == value:
+        if not asks_for_tuning(parameter, spelling) and parameter.parse(spelling, base) == value:
             return value, spelling
     return (value if isinstance(value, Path) else QuotedText(value)), quote(plain)
 

@@ -24,7 +24,6 @@ from benchkit.errors import InputError, Notice, ending, place_of_crash
 _LIMIT_VARIABLE = "BENCHKIT_IMPORT_SECONDS"
 # Set in our own child processes, which try nothing again: the plugins to leave out, as JSON.
 _FATAL_VARIABLE = "BENCHKIT_FATAL_PLUGINS"
-_DISTRIBUTION = "transform-benchkit"
 # Choices: a large library takes seconds to import, and tens of seconds from a network disk.
 _NOTICE_SECONDS, _LEAST_SECONDS, _DEFAULT_SECONDS = 10.0, 15.0, 60.0
 _POLL_SECONDS = 0.01
@@ -48,12 +47,10 @@ def fatal_plugins(
 ) -> dict[str, str]:
     """Return the cause for each plugin whose import ends Python or does not end.
 
-    Bundled plugins are trusted, and so is code that has passed before in this process.
+    Code that has passed before in this process is trusted.
     """
     untried = {
-        point.value: point.value
-        for point in installed
-        if point.module not in sys.modules and getattr(point.dist, "name", "") != _DISTRIBUTION
+        point.value: point.value for point in installed if point.module not in sys.modules
     } | {str(path): _code_digest(path) for path in files}
     fatal = dict(_fatal_installed)
     while any(name not in fatal and key not in _survivors for name, key in untried.items()):

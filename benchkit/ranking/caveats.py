@@ -1,12 +1,14 @@
 """Reasons to trust a leaderboard's comparison less, found in its records."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
+from benchkit.ranking.rows import Row
 from benchkit.ranking.tasks import TaskRecords
 from benchkit.text import listing
 
 
-def caveats(entries: TaskRecords) -> list[str]:
+def caveats(entries: TaskRecords, rows: Sequence[Row]) -> list[str]:
     """Return a sentence for each way in which these entries were not treated alike."""
     notes = [f"{listing(names)}: {doubt}" for doubt, names in _by(entries, "doubt").items()]
     if len(groups := _by(entries, "tuned_on")) > 1:
@@ -15,7 +17,18 @@ def caveats(entries: TaskRecords) -> list[str]:
             f"These groups of entries were tuned on different images: {sides}."
             " Run them again with the same --tuning-data."
         )
-    return notes
+    return notes + untuned_sizes(rows)
+
+
+def untuned_sizes(rows: Sequence[Row]) -> list[str]:
+    """Return a sentence on the entries whose size was not tuned, if others' was."""
+    fixed = [row.entrant for row in rows if not row.is_sized]
+    if not fixed or len(fixed) == len(rows):
+        return []
+    return [
+        f"The size was not tuned for {listing(fixed)}, but it was for the others."
+        " To tune a parameter, give a range, as in block=4..32."
+    ]
 
 
 def _by(entries: TaskRecords, field: str) -> dict[str, list[str]]:

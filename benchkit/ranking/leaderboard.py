@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,96 +13,13 @@ from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
 from benchkit.ranking.caveats import caveats
-from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords
-from benchkit.ranking.timings import SavedTimings, TimingSetting, choose_setting, read_timings
+from benchkit.ranking.rows import Leaderboard, Row, mean_of_known, summarise
+from benchkit.ranking.tasks import Cells, Entrant, ImageSeed, Record, Task, TaskRecords
+from benchkit.ranking.timings import SavedTimings, choose_setting, read_timings, timing_notes
 from benchkit.text import listing
 
 _LONGEST_HINT = 200  # Characters: about two lines of a terminal.
 _SORT_DECIMALS = 9  # Means that differ only by rounding error keep their alphabetical order.
-
-
-@dataclass(slots=True)
-class Row:
-    """A ranked entry's row. Means are over images, after each image's seeds are averaged.
-
-    Attributes
-    ----------
-    rank_interval : (int, int) or None
-        The best and worst rank that the data allow.
-    difference, interval : float, (float, float) or None
-        Mean PSNR above the baseline's, and its simultaneous 95% interval.
-    wins : int or None
-        Images on which the PSNR is above the baseline's.
-    seconds : float or None
-        Mean time of one solve, on `machines` with `threads`.
-    capped : int
-        How many of its `cells` reached the solver's iteration limit before converging.
-    timing : mapping of str to float
-        Seconds of each operation that ``benchkit time`` measured.
-    """
-
-    entrant: Entrant
-    psnr: float
-    ssim: float | None
-    metrics: Mapping[str, float | None]
-    redundancy: float | None
-    seconds: float | None
-    machines: tuple[str, ...]
-    threads: tuple[int, ...]
-    tuned: str
-    tuned_at_edge: bool
-    capped: int
-    cells: int
-    rank: int = 1
-    rank_interval: tuple[int, int] | None = None
-    difference: float | None = None
-    interval: tuple[float, float] | None = None
-    wins: int | None = None
-    timing: Mapping[str, float] = field(default_factory=dict)
-
-
-@dataclass(slots=True)
-class Leaderboard:
-    """One task's entries.
-
-    Attributes
-    ----------
-    rows : list of Row
-        The ranked entries, highest mean PSNR first.
-    unranked : dict of Entrant to str
-        The others, each with the reason.
-    images : list of str
-        The images over which the means are taken.
-    seeds : int
-        The largest number of seeds that any image has.
-    machine : str or None
-        The machine on which most entries ran. Only times from it are compared.
-    timed : TimingSetting or None
-        The setting of the rows' `timing`.
-    notes : list of str
-        What a reader must know about this task: images left out, a change of baseline.
-    """
-
-    task: Task
-    rows: list[Row] = field(default_factory=list)
-    unranked: dict[Entrant, str] = field(default_factory=dict)
-    images: list[str] = field(default_factory=list)
-    seeds: int = 0
-    baseline: Entrant | None = None
-    machine: str | None = None
-    timed: TimingSetting | None = None
-    notes: list[str] = field(default_factory=list)
-
-    def is_comparable(self, row: Row) -> bool:
-        """Return whether an entry's time was taken wholly on this leaderboard's machine."""
-        return row.seconds is not None and row.machines == (self.machine,)
-
-    def leading(self, most: int) -> list[Entrant]:
-        """Return the first `most` entries of the table, always including the baseline."""
-        entrants = [*(row.entrant for row in self.rows), *self.unranked][:most]
-        if self.baseline and self.baseline not in entrants:
-            entrants[-1] = self.baseline
-        return entrants
 
 
 def build(
@@ -127,14 +43,28 @@ def rank_tasks(
     by_task: Mapping[Task, TaskRecords], baseline: str | None, folder: Path | None
 ) -> list[Leaderboard]:
     """Do the work of `build` on records that are already grouped."""
-    entrants = {entrant for entries in by_task.values() for entrant in entries}
+    ranked = {task: entries for task, entries in by_task.items() if task.solver}
+    entrants: dict[Entrant, set[str]] = defaultdict(set)
+    for entrant, cells in (pair for entries in ranked.values() for pair in entries.items()):
+        entrants[entrant].update(next(iter(cells.values())).get("entry_versions") or ())
     check_baseline(baseline, entrants)
     timings = read_timings(folder, entrants)
-    return [_build_one(task, entries, baseline, timings) for task, entries in by_task.items()]
+    boards = [
+        _build_one(task, entries, by_task.get(task._replace(solver=""), {}), baseline, timings)
+        for task, entries in ranked.items()
+    ]
+    # Within a dataset, a suite's named boards come first, in the suite's order.
+    datasets = list(dict.fromkeys(board.task.dataset for board in boards))
+    return sorted(
+        boards,
+        key=lambda b: (datasets.index(b.task.dataset), b.part["order"] if b.part else math.inf),
+    )
 
 
 def _named(name: str, entrants: Sequence[Entrant]) -> list[int]:
     """Return the indices of the entries labelled `name`, or else of those like ``name:k=v``."""
+    name = name.replace('"', "")  # A label keeps only the quotes that it needs.
+    entrants = [each._replace(transform=each.transform.replace('"', "")) for each in entrants]
     exact = [i for i, entrant in enumerate(entrants) if name in (entrant.transform, str(entrant))]
     return exact or [
         i for i, entrant in enumerate(entrants) if entrant.transform.startswith(f"{name}:")
@@ -155,9 +85,14 @@ def check_baseline(name: str | None, entries: Iterable[tuple[str, str]]) -> None
 
 
 def _build_one(
-    task: Task, entries: TaskRecords, baseline: str | None, timings: SavedTimings
+    task: Task,
+    entries: TaskRecords,
+    references: TaskRecords,
+    baseline: str | None,
+    timings: SavedTimings,
 ) -> Leaderboard:
-    board = Leaderboard(task)
+    records = [record for cells in entries.values() for record in cells.values()]
+    board = Leaderboard(task, part=next(filter(None, (r.get("board") for r in records)), None))
     required = tasks.required_samples(entries, board.notes)
     # Skipped entries come last, so that a shortened list still shows the real failures.
     for entrant in sorted(entries, key=lambda entrant: tasks.is_skipped(entries[entrant])):
@@ -170,58 +105,56 @@ def _build_one(
     samples = tasks.without_exact_images(complete, required, board.notes)
     seeds = Counter(image for image, _ in samples)
     board.images, board.seeds = list(seeds), max(seeds.values())
-    rows = [_summarise(entrant, tasks.by_image(complete[entrant], samples)) for entrant in complete]
-    rows.sort(key=lambda row: -round(row[0].psnr, _SORT_DECIMALS))
-    board.rows = [row for row, _ in rows]
-    scores = np.array([scores for _, scores in rows])
+    rank_rows(
+        board, [summarise(e, tasks.by_image(complete[e], samples)) for e in complete], baseline
+    )
+    _add_references(board, references, samples)
+    board.first_estimate = _first_estimate([*complete.values(), *references.values()], samples)
+    _join_times(board, timings)
+    board.notes += caveats(complete, board.rows)
+    board.notes += dict.fromkeys(filter(None, (record.get("published") for record in records)))
+    return board
 
+
+def rank_rows(board: Leaderboard, rows: Iterable[Row], baseline: str | None) -> None:
+    """Put rows on a leaderboard, with their ranks and their differences from the baseline."""
+    board.rows = sorted(rows, key=lambda row: -round(row.psnr, _SORT_DECIMALS))
+    scores = np.array([row.scores for row in board.rows])
     ranking = statistics.rank(scores)
     for index, row in enumerate(board.rows):
         row.rank = ranking.ranks[index]
         row.rank_interval = ranking.intervals[index] if ranking.intervals else None
     _compare_with_baseline(board, scores, baseline)
-    _join_times(board, timings)
-    board.notes += caveats(complete)
-    return board
+    # Shipped scores are from another machine, however many they are.
+    timed = [row for row in board.rows if not row.is_shipped] or board.rows
+    machines = Counter(row.machines[0] for row in timed if len(row.machines) == 1)
+    board.machine = min(machines, key=lambda name: (-machines[name], name), default=None)
 
 
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None and not math.isnan(value)]
-    return sum(known) / len(known) if known else None
+def _add_references(board: Leaderboard, references: TaskRecords, samples: list[ImageSeed]) -> None:
+    """Show references on the entries' images. They take no part in the tests or the ranks."""
+    baseline = next(row for row in board.rows if row.entrant == board.baseline)
+    for entrant, cells in references.items():
+        if reason := tasks.why_unranked(cells, dict.fromkeys(samples)):
+            board.notes.append(f"The reference {entrant} is not shown: {reason}.")
+            continue
+        row = summarise(entrant, tasks.by_image(cells, samples))
+        differences = np.subtract(row.scores, baseline.scores)
+        row.difference = float(differences.mean())
+        row.wins = int((differences > statistics.RESOLUTION).sum())
+        board.references.append(row)
+    board.references.sort(key=lambda row: -row.psnr)
 
 
-def _summarise(entrant: Entrant, images: dict[str, list[Record]]) -> tuple[Row, list[float]]:
-    """Return an entry's row, not yet ranked, and its PSNR on each image."""
-    records = [record for seeds in images.values() for record in seeds]
-    scores = [tasks.image_psnr(seeds) for seeds in images.values()]
-
-    def mean(key: str) -> float | None:
-        return _mean(_mean([record.get(key) for record in seeds]) for seeds in images.values())
-
-    def mean_metric(spec: str) -> float | None:
-        values = [[(r.get("metrics") or {}).get(spec) for r in seeds] for seeds in images.values()]
-        # If some cells lack the metric, its mean cannot be compared with other entries' means.
-        return None if any(None in seeds for seeds in values) else _mean(map(_mean, values))
-
-    def distinct(key: str) -> tuple:
-        return tuple(sorted({record.get(key) for record in records} - {None, ""}))
-
-    specs = sorted({spec for record in records for spec in record.get("metrics") or ()})
-    row = Row(
-        entrant,
-        psnr=sum(scores) / len(scores),
-        ssim=mean("ssim"),
-        metrics={spec: mean_metric(spec) for spec in specs},
-        redundancy=mean("redundancy"),
-        seconds=mean("seconds"),
-        machines=distinct("machine") or ("an unknown machine",),
-        threads=distinct("threads"),
-        tuned=listing(distinct("tuned"), 2),
-        tuned_at_edge=any(record.get("tuned_at_edge") for record in records),
-        capped=sum(record.get("converged") is False for record in records),
-        cells=len(records),
-    )
-    return row, scores
+def _first_estimate(methods: list[Cells], samples: list[ImageSeed]) -> float | None:
+    """Return the first estimate's mean PSNR, if it was recorded for every image and seed."""
+    by_image = defaultdict(list)
+    for sample in samples:
+        found = (cells.get(sample, {}).get("first_estimate_psnr") for cells in methods)
+        if (score := next((each for each in found if each is not None), None)) is None:
+            return None
+        by_image[sample[0]].append(min(score, tasks.EXACT_PSNR))
+    return mean_of_known(map(mean_of_known, by_image.values()))
 
 
 def _baseline_candidates(board: Leaderboard, asked: str | None) -> Sequence[int]:
@@ -229,6 +162,10 @@ def _baseline_candidates(board: Leaderboard, asked: str | None) -> Sequence[int]
     name = asked or installed_registry().default("baseline")
     ranked = [row.entrant for row in board.rows]
     named = _named(name, [*ranked, *board.unranked])
+    own = [i for i, row in enumerate(board.rows) if not row.is_added]
+    suites = [own[i] for i in _named(name, [ranked[i] for i in own])]
+    if not asked and any(board.rows[i].is_sized for i in suites):
+        return suites  # A variant that the user added does not replace a suite's tuned baseline.
     if usable := [index for index in named if index < len(ranked)]:
         return usable
     if len(ranked) > 1:
@@ -258,10 +195,9 @@ def _compare_with_baseline(board: Leaderboard, scores: np.ndarray, asked: str | 
 
 
 def _join_times(board: Leaderboard, timings: SavedTimings) -> None:
-    machines = Counter(row.machines[0] for row in board.rows if len(row.machines) == 1)
-    board.machine = min(machines, key=lambda name: (-machines[name], name), default=None)
     entrants = [row.entrant for row in board.rows]
     board.timed = choose_setting(timings, entrants, board.task.dtype)
+    board.notes += timing_notes(timings, board.timed, entrants)
     if board.timed:
         for row in board.rows:
             row.timing = timings[board.timed].get(row.entrant, {})

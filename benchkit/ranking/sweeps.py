@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from benchkit.components.specs import split_spec
 from benchkit.errors import InputError
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Entrant
 
 ROLES = ("degradation", "solver")

@@ -19,7 +19,10 @@ EXACT_PSNR = 100.0
 
 
 class Task(NamedTuple):
-    """The problem on which the entries of one leaderboard are compared."""
+    """The problem on which the entries of one leaderboard are compared.
+
+    The methods without a transform are grouped as a task whose `solver` is empty.
+    """
 
     dataset: str
     degradation: str
@@ -28,7 +31,8 @@ class Task(NamedTuple):
 
     def __str__(self) -> str:
         precision = "" if self.dtype == "float64" else f" in {self.dtype}"
-        return f"{self.degradation} by {self.solver} on {self.dataset}{precision}"
+        solver = self.solver or "reference methods"
+        return f"{self.degradation} by {solver} on {self.dataset}{precision}"
 
 
 class Entrant(NamedTuple):
@@ -56,13 +60,23 @@ def group(records: Iterable[Record]) -> dict[Task, TaskRecords]:
     by_task = defaultdict(lambda: defaultdict(dict))
     for record in records:
         dtype = record.get("dtype") or "float64"
-        entries = by_task[record["dataset"], record["degradation"], record["solver"], dtype]
-        cells = entries[record["transform"], record.get("boundary") or "none"]
+        solver, transform = record["solver"], record["transform"]
+        if is_reference(record):
+            solver, transform = "", solver
+        entries = by_task[record["dataset"], record["degradation"], solver, dtype]
+        cells = entries[transform, record.get("boundary") or "none"]
         cells[record["image"], record["seed"]] = record
     return {
         Task(*task): {Entrant(*entrant): cells for entrant, cells in sorted(by_task[task].items())}
         for task in sorted(by_task, key=lambda task: ([*map(natural_order, task)], task))
     }
+
+
+def is_reference(record: Record) -> bool:
+    """Return whether a cell is of a method without a transform."""
+    # A plugin may register a transform called "none", but that has code behind it.
+    _, code = record.get("identity", {}).get("transform", ("none", ""))
+    return record["transform"] == "none" and not code
 
 
 def is_scored(record: Record) -> bool:

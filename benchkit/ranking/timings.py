@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from benchkit.components.specs import split_spec
 from benchkit.errors import Notice, one_line
 from benchkit.ranking.tasks import Entrant
+from benchkit.text import listing
 
 # A choice: several times the spread on an idle machine, and more than separates close entries.
 _WIDEST_SPREAD = 0.3
@@ -34,11 +35,14 @@ class SavedTimings(dict[TimingSetting, dict[Entrant, dict[str, float]]]):
     ----------
     noisy : set
         The (setting, entry, operation) of each timing that is left out for its spread.
+    outdated : set of Entrant
+        The entries that were timed with other code than they were scored with.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.noisy: set[tuple[TimingSetting, Entrant, str]] = set()
+        self.outdated: set[Entrant] = set()
 
 
 def is_noisy(stats: Mapping[str, Any]) -> bool:
@@ -46,10 +50,10 @@ def is_noisy(stats: Mapping[str, Any]) -> bool:
     return float(stats.get("iqr", 0)) > _WIDEST_SPREAD * float(stats["median"])
 
 
-def noisy_notes(
+def timing_notes(
     timings: SavedTimings, setting: TimingSetting | None, entrants: Collection[Entrant]
 ) -> list[str]:
-    """Return a note, if need be, on the entries whose forward or inverse timing is left out."""
+    """Return notes on the entries whose forward or inverse timing is left out."""
     names = [
         each.transform if each.boundary == "none" else f"{each.transform} ({each.boundary})"
         for each in entrants
@@ -59,7 +63,14 @@ def noisy_notes(
         f"Fwd+inv is left out for {', '.join(names)}, as {NOISY_MEANS}."
         " Repeat 'benchkit time' when the machine is idle."
     )
-    return [note] if names else []
+    notes = [note] if names else []
+    timed = timings.get(setting, {}) if setting else {}
+    if outdated := [each for each in entrants if each in timings.outdated and each not in timed]:
+        notes.append(
+            f"Fwd+inv is left out for {listing(outdated)}, whose code has changed between the"
+            " timing and the run. Repeat the older of the two."
+        )
+    return notes
 
 
 def _with_defaults(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) -> Entrant:
@@ -72,7 +83,7 @@ def _with_defaults(entrant: Entrant, defaults: Mapping[str, Mapping[str, str]]) 
 
 
 def _read_file(
-    path: Path, entrants: Collection[Entrant]
+    path: Path, entrants: Mapping[Entrant, Collection[str]], outdated: set[Entrant]
 ) -> tuple[str, list[tuple[TimingSetting, Entrant, str, float | None]]]:
     saved = json.loads(path.read_bytes())
     defaults = dict(saved["defaults"]) if "defaults" in saved else {}
@@ -91,23 +102,28 @@ def _read_file(
         stats = dict(benchmark["stats"])
         seconds = None if is_noisy(stats) else float(stats["median"])
         for entrant in spellings.get(_with_defaults(timed, defaults), [timed]):
-            rows.append((setting, entrant, about["operation"], seconds))
+            # Older files lack versions, and so do the records that they go with.
+            scored_as = set(entrants.get(entrant, ()))
+            if scored_as and scored_as.isdisjoint(saved.get("versions", {}).get(str(timed), ())):
+                outdated.add(entrant)
+            else:
+                rows.append((setting, entrant, about["operation"], seconds))
     return str(saved.get("datetime", "")), rows
 
 
-def read_timings(folder: Path | None, entrants: Collection[Entrant] = ()) -> SavedTimings:
+def read_timings(folder: Path | None, entrants: Mapping[Entrant, Collection[str]]) -> SavedTimings:
     """Return the latest timing of each operation, under the labels that `entrants` give it.
 
-    A noisy timing is left out. A file that cannot be read is ignored, with a warning.
+    Each entry comes with the versions of its code that were scored. A timing of another version
+    is left out, and so is a noisy one. A file that cannot be read is ignored, with a warning.
     """
-    files = []
+    files, timings = [], SavedTimings()
     for path in sorted(Path(folder).glob("timings/*.json")) if folder else ():
         try:
-            files.append(_read_file(path, entrants))
+            files.append(_read_file(path, entrants, timings.outdated))
         except (OSError, ValueError, KeyError, TypeError) as error:
             message = f"{path} is ignored, as it is not from 'benchkit time' ({one_line(error)})"
             warnings.warn(message, Notice, stacklevel=2)
-    timings = SavedTimings()
     for _, rows in sorted(files, key=lambda file: file[0]):
         for setting, entrant, operation, seconds in rows:
             timings[setting] = timings.pop(setting, defaultdict(dict))

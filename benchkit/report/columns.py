@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from benchkit.ranking.leaderboard import Leaderboard, Row
+from benchkit.ranking.overall import averaged_boards
+from benchkit.ranking.rows import Leaderboard, Row
+from benchkit.ranking.tasks import EXACT_PSNR, Task
 from benchkit.text import count, duration, listing
 
+REFERENCE_MARK = "ref."
 RANK_INTERVAL = "Rank interval: the best and worst rank that the data allow."
 METHOD = (
     "Every pair of entries is compared by a paired t test over the images, at the 5% level with "
@@ -75,7 +78,7 @@ def _round_trip(row: Row) -> float | None:
 
 
 def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
-    rows, images = board.rows, len(board.images)
+    rows, images = board.table, len(board.images)
 
     def time(row: Row) -> str:
         text = duration(row.seconds or 0)
@@ -84,8 +87,8 @@ def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
     def difference(row: Row) -> str:
         return "base" if row.difference is None else signed(row.difference)
 
-    yield _plain("rank", lambda row: row.rank, str)
-    if rank_intervals and images > 1 and len(rows) > 1:
+    yield Column("rank", lambda row: row.rank or "", lambda row: str(row.rank or REFERENCE_MARK))
+    if rank_intervals and images > 1 and len(board.rows) > 1:
         yield Column(
             "rank interval",
             lambda row: row.rank_interval and sum(row.rank_interval),
@@ -94,6 +97,7 @@ def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
     yield _name("transform", lambda row: row.entrant.transform)
     yield _name("boundary", lambda r: "" if r.entrant.boundary == "none" else r.entrant.boundary)
     yield _plain("PSNR", lambda row: row.psnr, "{:.2f}".format)
+    yield _name("vs first", lambda row: "below" if board.is_below_first_estimate(row) else "")
     yield _plain("SSIM", lambda row: row.ssim, "{:.4f}".format)
     yield from map(_metric, sorted({spec for row in rows for spec in row.metrics}))
     if len(rows) > 1:
@@ -116,8 +120,25 @@ def columns_of(board: Leaderboard, rank_intervals: bool = False) -> list[Column]
     return [
         column
         for column in _all_columns(board, rank_intervals)
-        if any(column.value(row) is not None for row in board.rows)
+        if any(column.value(row) is not None for row in board.table)
     ]
+
+
+def board_heading(board: Leaderboard) -> str:
+    """Return a short heading for a board's column in an overall table."""
+    if not board.part:
+        return f"{board.task.degradation} by {board.task.solver}"
+    track = board.part["track"]
+    return f"{board.part['task']} {track[0].upper()}" if track else str(board.part["task"])
+
+
+def board_columns(table: Leaderboard) -> list[Column]:
+    """Return a column for each board of an overall table, with the differences on that board."""
+
+    def column(heading: str, task: Task) -> Column:
+        return _plain(heading, lambda row: row.gains.get(task), signed)
+
+    return [column(board_heading(board), board.task) for board in table.boards]
 
 
 def caption(board: Leaderboard) -> str:
@@ -125,12 +146,29 @@ def caption(board: Leaderboard) -> str:
     if not board.rows:
         return "No entry can be ranked."
     seeds = f", with {board.seeds} seeds each" if board.seeds > 1 else ""
-    baseline = f" Diff. and wins are against {board.baseline}." if len(board.rows) > 1 else ""
-    return f"Mean PSNR in dB over {count(len(board.images), 'image')}{seeds}.{baseline}"
+    text = f"Mean PSNR in dB over {count(len(board.images), 'image')}{seeds}"
+    if board.boards:
+        text += f", each averaged over {count(len(averaged_boards(board)), 'board')}"
+    text += f". Diff. and wins are against {board.baseline}." if len(board.table) > 1 else "."
+    if board.first_estimate is None:
+        return text
+    if board.first_estimate >= EXACT_PSNR:
+        return f"{text} The first estimate is the image itself."
+    return f"{text} The first estimate, before any solver, scores {board.first_estimate:.2f} dB."
+
+
+def _legend(table: Leaderboard) -> Iterator[str]:
+    """Explain an overall table's columns."""
+    tracks = dict.fromkeys(b.part["track"] for b in table.boards if b.part and b.part["track"])
+    letters = ", ".join(f"{track[0].upper()} is the {track} track" for track in tracks)
+    yield f"Each board's column is the difference on that board{': ' * bool(letters)}{letters}."
+    averaged = [board.task for board in averaged_boards(table)]
+    if others := [board_heading(b) for b in table.boards if b.task not in averaged]:
+        yield f"Not in the mean: {listing(others)}."
 
 
 def _time_notes(board: Leaderboard) -> Iterator[str]:
-    timed = [row for row in board.rows if row.seconds is not None]
+    timed = [row for row in board.table if row.seconds is not None]
     if any(map(board.is_comparable, timed)):
         threads = span(tuple(sorted({number for row in timed for number in row.threads})))
         using = f" with {threads} thread{'' if threads == '1' else 's'}" if threads else ""
@@ -147,8 +185,14 @@ def _time_notes(board: Leaderboard) -> Iterator[str]:
 
 def notes_of(board: Leaderboard) -> list[str]:
     """Return the sentences that go under a leaderboard."""
-    rows, notes = board.rows, list(board.notes)
-    if len(board.images) == 1 and len(rows) > 1:
+    rows, notes = board.table, list(board.notes)
+    if board.boards and rows:
+        notes.insert(0, " ".join(_legend(board)))
+    if board.references:
+        notes.append(f"'{REFERENCE_MARK}' marks a method without a transform, which has no rank.")
+    if any(map(board.is_below_first_estimate, rows)):
+        notes.append("'Below' marks a method that ends below the first estimate.")
+    if len(board.images) == 1 and len(board.rows) > 1:
         notes.append("One image is too few for a statistical test, so all entries share rank 1.")
     if any(row.capped for row in rows):
         notes.append("Capped counts the solves that hit the iteration limit before converging.")

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from benchkit.errors import InputError, suggest
-from benchkit.ranking.leaderboard import Leaderboard, Row
+from benchkit.ranking.rows import Leaderboard, Row
+from benchkit.ranking.tasks import Task
 from benchkit.report import columns
 from benchkit.store.records import spreadsheet_safe
 from benchkit.text import printable
@@ -20,6 +21,12 @@ _CSV_COLUMNS = (
     *("baseline", "difference", "interval_low", "interval_high", "wins", "images", "seeds"),
     *("best_place", "worst_place", "redundancy", "seconds", "threads", "machine", "tuned"),
     *("tuned_at_edge", "capped", "cells", "note"),
+    *("reference", "first_estimate", "below_first_estimate"),
+)
+_OVERALL_COLUMNS = (
+    *("dataset", "dtype", "rank", "transform", "boundary", "psnr", "baseline", "difference"),
+    *("interval_low", "interval_high", "wins", "images", "best_place", "worst_place"),
+    *("redundancy", "seconds", "machine", "note"),
 )
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|&~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _LATEX_ESCAPES = str.maketrans(
@@ -67,14 +74,24 @@ def _csv_ranked_cells(board: Leaderboard, row: Row) -> dict[str, Any]:
         "threads": " and ".join(map(str, row.threads)),
         "machine": " and ".join(row.machines),
         "note": " ".join(board.notes),
+        "first_estimate": board.first_estimate,
+        "below_first_estimate": board.is_below_first_estimate(row),
     }
+
+
+def _board_name(task: Task) -> str:
+    return f"{task.degradation} by {task.solver}"
 
 
 def _csv_rows(boards: Sequence[Leaderboard]) -> Iterator[dict[str, Any]]:
     for board in boards:
         task = board.task._asdict()
-        for row in board.rows:
-            yield task | row.entrant._asdict() | _csv_ranked_cells(board, row)
+        for row in board.table:
+            names = row.entrant._asdict()
+            if row.is_reference:
+                names = {"transform": "none", "boundary": "none", "reference": str(row.entrant)}
+            gains = {_board_name(each): gain for each, gain in row.gains.items()}
+            yield task | names | _csv_ranked_cells(board, row) | gains
         for entrant, reason in board.unranked.items():
             yield task | entrant._asdict() | {"note": f"Not ranked: {reason}."}
 
@@ -88,6 +105,8 @@ def _csv_cell(value: Any) -> Any:
 def _csv(boards: Sequence[Leaderboard]) -> str:
     further = {name for row in _csv_rows(boards) for name in row} - set(_CSV_COLUMNS)
     header = [*_CSV_COLUMNS, *sorted(further)]
+    if parts := [_board_name(each.task) for board in boards for each in board.boards]:
+        header = [*_OVERALL_COLUMNS, *dict.fromkeys(parts)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_csv_cell, header))
@@ -101,14 +120,15 @@ def markdown_text(text: object) -> str:
 
 
 def _markdown_board(board: Leaderboard) -> Iterator[str]:
-    yield f"### {markdown_text(board.task)}"
+    yield f"### {markdown_text(board.title)}"
     yield markdown_text(columns.caption(board))
     if shown := columns.columns_of(board, rank_intervals=True):
+        shown += columns.board_columns(board)
         lines = [
             [markdown_text(column.heading) for column in shown],
             [":--" if column.is_name else "--:" for column in shown],
         ]
-        for row in board.rows:
+        for row in board.table:
             lines.append([markdown_text(c.text(row)) if c.is_name else c.text(row) for c in shown])
         yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
     if notes := [*columns.unranked_lines(board), *columns.notes_of(board)]:
@@ -157,15 +177,18 @@ def _latex_tabular(shown: Sequence[columns.Column], rows: Sequence[Row]) -> Iter
 
 def _latex_tables(board: Leaderboard) -> Iterator[str]:
     """Yield a task's table, in parts if it would pass the end of a page."""
-    shown, starts = columns.columns_of(board), range(0, len(board.rows) or 1, _ROWS_ON_A_PAGE)
+    shown, starts = columns.columns_of(board), range(0, len(board.table) or 1, _ROWS_ON_A_PAGE)
+    if board.boards:  # With the boards' columns, these would not fit on a page.
+        dropped = ("PSNR", "wins", "time", "capped")
+        shown = [c for c in shown if c.heading not in dropped] + columns.board_columns(board)
     for start in starts:
-        caption = f"{board.task}{', continued' if start else ''}. {columns.caption(board)}"
+        caption = f"{board.title}{', continued' if start else ''}. {columns.caption(board)}"
         lines = [
             r"\begin{table}[htbp]",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{latex_text(caption)}}}",
         ]
-        if rows := board.rows[start : start + _ROWS_ON_A_PAGE]:
+        if rows := board.table[start : start + _ROWS_ON_A_PAGE]:
             lines += _latex_tabular(shown, rows)
         if start == starts[-1]:
             notes = [*columns.unranked_lines(board), *columns.notes_of(board)]

@@ -88,7 +88,8 @@ def _pickled(component: Component) -> bytes:
     import cloudpickle
 
     # A module loaded from a path, as pytest loads tests, cannot be imported by its name.
-    owners = (component.factory, getattr(component.factory, "built", None))
+    built = getattr(component.factory, "built", None)
+    owners = (component.factory, built, getattr(built, "function", None))
     modules = {sys.modules.get(getattr(owner, "__module__", None) or "") for owner in owners}
     by_value = [module for module in modules if module and not _is_importable(module)]
     try:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from benchkit.components.parameters import format_value
 from benchkit.runner.keys.files import digest_of
-from benchkit.runner.keys.keyed_specs import KeyedSpec
+from benchkit.runner.keys.keyed_specs import KeyedSpec, entry_versions
 from benchkit.store.current import AXES
 from benchkit.store.records import COLUMNS, Record
 
@@ -27,6 +29,10 @@ class Configuration:
         The values that tuning chose, as text.
     tuned_on : str or None
         Digest of the images that they were chosen on.
+    board : dict or None
+        The ``task``, ``track`` and ``order`` of the suite's part.
+    is_added, is_sized : bool
+        Whether the user added the transform to a suite, and whether its parameters are tuned.
     known_failure : (str, str) or None
         A status and its reason, if it is already known that the cells cannot run.
     """
@@ -41,6 +47,9 @@ class Configuration:
     tuned: str | None = None
     tuned_at_edge: bool = False
     tuned_on: str | None = None
+    board: dict[str, Any] | None = None
+    is_added: bool = False
+    is_sized: bool = False
     known_failure: tuple[str, str] | None = None
 
     @property
@@ -48,12 +57,27 @@ class Configuration:
         """The transform, boundary, degradation and solver, by those names."""
         return {axis: getattr(self, axis) for axis in AXES}
 
+    def with_values(self, sizes: Mapping[str, float], values: Mapping[str, float]) -> Configuration:
+        """Return it with values for the tuned parameters of its transform and of its solver."""
+        chosen = (*sizes.items(), *values.items())
+        return replace(
+            self,
+            transform=self.transform.with_values(sizes),
+            solver=self.solver.with_values(values),
+            tuned=":".join(f"{name}={format_value(value)}" for name, value in chosen),
+        )
+
     @cached_property
     def digest(self) -> str:
         """Digest of all that decides its scores."""
         metrics = sorted((metric.spec, metric.digest) for metric in self.metrics)
         digests = (part.digest for part in self.axes.values())
         return digest_of(self.framework, self.dtype, *digests, metrics)
+
+    @cached_property
+    def entry_versions(self) -> list[str]:
+        """What a timing must share with it, to stand in its row."""
+        return entry_versions(self.transform, self.boundary, self.framework)
 
     @cached_property
     def identity(self) -> dict[str, list[str]]:
@@ -89,6 +113,11 @@ class Cell(NamedTuple):
             "tuned": configuration.tuned,
             "tuned_at_edge": configuration.tuned_at_edge,
             "tuned_on": configuration.tuned_on,
+            "board": configuration.board,
+            "added": configuration.is_added,
+            "sized": configuration.is_sized,
+            "published": self.image.published.get(configuration.degradation.spec),
+            "entry_versions": configuration.entry_versions,
             "role": self.role,
             "key": self.key,
             "image_digest": self.image.digest,

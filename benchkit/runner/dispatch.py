@@ -14,6 +14,7 @@ from benchkit.runner.cells import Cell
 from benchkit.runner.messages import CellJob
 from benchkit.runner.planning.datasets import Image
 from benchkit.runner.pools.pool import Pool
+from benchkit.runner.shipped_scores import ShippedScores
 from benchkit.store.current import slot_of
 from benchkit.store.folder import Store
 from benchkit.store.provenance import stamped
@@ -27,6 +28,11 @@ _LARGE_IMAGE = 800_000
 class Dispatcher:
     """Finds each cell's record in the store, or has a worker compute it.
 
+    Parameters
+    ----------
+    since : float
+        Records that were written before this time are not reused.
+
     Attributes
     ----------
     pool : Pool
@@ -37,11 +43,14 @@ class Dispatcher:
 
     pool: Pool
 
-    def __init__(self, store: Store, show_progress: bool | None) -> None:
-        self._store, self._show_progress = store, show_progress
-        self._finished = {r["key"]: r for r in store.records if is_finished(r)}
+    def __init__(
+        self, store: Store, shipped: ShippedScores, since: float, show_progress: bool | None
+    ) -> None:
+        self._store, self.shipped, self._show_progress = store, shipped, show_progress
+        usable = (r for r in store.records if is_finished(r) and r["written"] >= since)
+        self._finished = {record["key"]: record for record in usable}
         self._current = {slot_of(record): record for record in store.current}
-        self._stored_before = {key for key in self._finished if not key.startswith("unrun-")}
+        self._stored_before = {key for key in self._finished if "-" not in key}
         self._notices: set[str] = set()
         self.trials = 0
 
@@ -68,16 +77,21 @@ class Dispatcher:
         return found
 
     def _known_record(self, cell: Cell, has_duplicate: bool) -> Record | None:
-        if cell.configuration.known_failure is not None:
+        stored = None if cell.configuration.known_failure else self._finished.get(cell.key)
+        if cell.role != "score":
+            return stored
+        description = cell.description()
+        if stored is None and (outcome := self.shipped.outcome(cell)):
+            description["key"] = f"shipped-{cell.key}"  # It must not pass for a computed one.
+            stored = cell.record(outcome)
+        if stored is None and cell.configuration.known_failure:
             status, error = cell.configuration.known_failure
             outcome = {"status": status, "error": error, "is_provisional": True}
             return self._add_to_store(cell, stamped(outcome))
-        stored = self._finished.get(cell.key)
-        if stored is None or cell.role != "score":
-            return stored
-        description = cell.description()
+        if stored is None:
+            return None
         current = self._current.get(slot_of(description))
-        expected = description | {"status": stored["status"]}
+        expected = description | {name: stored[name] for name in ("status", "psnr")}
         if current and expected.items() <= current.items() and not has_duplicate:
             return current
         return self._store.add(stored | description)  # The same result, under today's names.
@@ -95,6 +109,7 @@ class Dispatcher:
                 seed,
                 threads if image.size >= _LARGE_IMAGE else 1,
                 is_shown and bool(self._store.folder),
+                role == "score",
             )
             yield index, job, image
 

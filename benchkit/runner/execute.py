@@ -6,7 +6,7 @@ import contextlib
 import math
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from benchkit.runner.planning.suites import Planner, as_list, load_suite
 from benchkit.runner.pools.cluster import ClusterPool, connect
 from benchkit.runner.pools.pool import LocalPool
 from benchkit.runner.preflight import Preflight
+from benchkit.runner.shipped_scores import ShippedScores
 from benchkit.store.folder import Store
 from benchkit.store.records import Record, to_dataframe
 from benchkit.suite import Suite
@@ -40,6 +41,7 @@ class Execution:
     client: Any = None
     reading: ReadOptions = field(default_factory=ReadOptions)
     progress: bool | None = None
+    recompute: bool = False
 
     def __post_init__(self) -> None:
         if self.jobs is not None and not (
@@ -60,17 +62,20 @@ class Finished:
     ----------
     records : list of dict
         One for each of its scored cells.
-    computed, reused, trials : int
-        Scored cells that were computed or found stored, and tuning cells that were computed.
-    added : list of str
+    computed, reused, shipped : int
+        Scored cells that were computed, found stored, or taken from the suite's shipped scores.
+    trials : int
+        Tuning cells that were computed.
+    added : set of str
         The transforms that were added to a suite.
     """
 
     records: list[Record]
     computed: int
     reused: int
+    shipped: int
     trials: int
-    added: list[str]
+    added: set[str]
 
 
 def execute(
@@ -83,14 +88,18 @@ def execute(
 
     So may `approve`, which is shown each transform and boundary that is about to run.
     """
-    suite, registry, base = load_suite(suite, how.plugins)
+    suite, registry, base = load_suite(suite, how.plugins, how.timeout)
     finder = ImageFinder(registry, how.reading, how.out)
-    planner = Planner(registry, finder)
-    plans = planner.plan(suite, base, options)
+    plans = Planner(registry, finder).plan(suite, base, options)
     components = [component for plan in plans for component in plan.components()]
     arguments = {file.resolve() for each in components for file in named_files(each).values()}
     store, keys = Store(how.out), Keys(registry, how.out, finder.files | arguments)
-    dispatcher, records, is_open = Dispatcher(store, how.progress), None, False
+    recomputation = _Recomputation(how.out, store) if how.recompute else None
+    shipped = ShippedScores(None if recomputation else suite.scores)
+    dispatcher = Dispatcher(
+        store, shipped, recomputation.since if recomputation else 0, how.progress
+    )
+    records, is_open = None, False
     with contextlib.ExitStack() as stack:
         is_address = isinstance(how.client, str)
         client = stack.enter_context(connect(how.client)) if is_address else how.client
@@ -110,11 +119,32 @@ def execute(
                     is_open = True
                     stack.enter_context(store.open())
                     stack.callback(keys.usage.save)
+                    stack.enter_context(recomputation or contextlib.nullcontext())
                 preflight.save()
                 keys.usage.save()
                 records = experiment.run(dispatcher)
-    reused = dispatcher.count_reused(records)
-    return Finished(records, len(records) - reused, reused, dispatcher.trials, planner.added)
+    reused, taken = dispatcher.count_reused(records), sum("shipped" in r for r in records)
+    added = {label for plan in plans for label in plan.added}
+    return Finished(records, len(records) - reused - taken, reused, taken, dispatcher.trials, added)
+
+
+class _Recomputation:
+    """Marks a results folder while it is recomputed, so that an interrupted run can resume."""
+
+    def __init__(self, folder: Path | None, store: Store) -> None:
+        self._marker = folder and folder / "recomputing"
+        newest = max((record["written"] for record in store.records), default=0.0)
+        self.since = math.nextafter(newest, math.inf)
+        with contextlib.suppress(OSError, ValueError):
+            self.since = float(self._marker.read_text()) if self._marker else self.since
+
+    def __enter__(self) -> None:
+        if self._marker:
+            self._marker.write_text(repr(self.since))
+
+    def __exit__(self, error: type | None, *details: object) -> None:
+        if self._marker and not error:
+            self._marker.unlink(missing_ok=True)
 
 
 def run(
@@ -138,6 +168,8 @@ def run(
     page: int | None = None,
     max_megapixels: float = 100,
     progress: bool | None = None,
+    references: Any = (),
+    recompute: bool = False,
 ) -> pd.DataFrame:
     """Cross transforms, boundaries, degradations and solvers over images.
 
@@ -171,6 +203,11 @@ def run(
         How to read image files; see `benchkit.load_image`.
     progress : bool, optional
         Whether to show a progress bar; by default, on a terminal.
+    references : sequence
+        Methods without a transform, to show beside the entries: specs, solvers, or functions
+        ``f(noisy, sigma)`` with both on the scale of 0 to 1. Their rows' transform is ``none``.
+    recompute : bool
+        Compute every cell, even if it is stored or its score ships with the suite.
 
     Returns
     -------
@@ -194,7 +231,8 @@ def run(
     options = Suite(
         transforms, boundaries, degradations, solvers, metrics, data, tuning_data, seeds, dtype
     )
+    options = replace(options, references=references)
     folder = None if out is None else Path(out).expanduser()
     reading = ReadOptions(value_range, page, max_megapixels)
-    how = Execution(as_list(plugins), folder, jobs, timeout, client, reading, progress)
+    how = Execution(as_list(plugins), folder, jobs, timeout, client, reading, progress, recompute)
     return to_dataframe(execute(suite, options, how).records)

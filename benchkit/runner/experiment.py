@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from benchkit.components.registry import Registry
+from benchkit.errors import InputError
 from benchkit.runner.cells import Cell, Configuration
 from benchkit.runner.dispatch import Dispatcher
-from benchkit.runner.keys.keyed_specs import NO_BOUNDARY, KeyedSpec, Keys
+from benchkit.runner.keys.keyed_specs import NO_BOUNDARY, NO_TRANSFORM, KeyedSpec, Keys
 from benchkit.runner.planning.suites import Plan, check_size
 from benchkit.runner.preflight import Preflight
-from benchkit.runner.tuning import tune
+from benchkit.runner.tuning import digest_of_images, tune
 from benchkit.store.records import Record
 
 
@@ -35,7 +36,9 @@ class Experiment:
         for component, asked in plan.entries:
             transform = self._keys.keyed(component)
             boundaries = [NO_BOUNDARY]
-            if taken := self._preflight.boundaries(transform):
+            taken = self._preflight.boundaries(transform)
+            # One that lacks a package cannot say what it takes, but may have shipped scores.
+            if taken or (asked and self._preflight.is_skipped(transform)):
                 chosen = asked or [self._registry.default_boundary(taken)]
                 self._preflight.build(boundaries := list(map(self._keys.keyed, chosen)))
             for boundary in boundaries:
@@ -45,32 +48,69 @@ class Experiment:
     def _cross(
         self, plan: Plan, entries: list[tuple[KeyedSpec, KeyedSpec]]
     ) -> Iterator[Configuration]:
-        degradations, solvers, metrics = (
+        degradations, solvers, references, metrics = (
             tuple(map(self._keys.keyed, components))
-            for components in (plan.degradations, plan.solvers, plan.metrics)
+            for components in (plan.degradations, plan.solvers, plan.references, plan.metrics)
         )
-        for degradation, entry, solver in itertools.product(degradations, entries, solvers):
-            whole = Configuration(
-                *entry, degradation, solver, metrics, plan.dtype, self._keys.framework
+        for solver in (each for each in solvers if self._preflight.needs_frame(each) is False):
+            raise InputError(f"{solver.label} uses no transform: give it as a reference, with -r")
+        for solver in filter(self._preflight.needs_frame, references):
+            raise InputError(f"{solver.label} needs a transform: give it as a solver, with -s")
+        methods = [(*entry, solver) for entry in entries for solver in solvers]
+        methods += [(NO_TRANSFORM, NO_BOUNDARY, solver) for solver in references]
+        for degradation, (transform, boundary, solver) in itertools.product(degradations, methods):
+            parts = (transform, boundary, degradation, solver)
+            yield Configuration(
+                *parts,
+                metrics,
+                plan.dtype,
+                self._keys.framework,
+                board=plan.board if transform.code else None,
+                is_added=transform.label in plan.added,
+                is_sized=bool(transform.tuned),
+                known_failure=self._preflight.known_failure((*parts, *metrics)),
             )
-            failure = self._preflight.known_failure((*entry, degradation, solver, *metrics))
-            yield replace(whole, known_failure=failure) if failure else whole
 
     @property
     def entries(self) -> set[tuple[str, str]]:
         """The label of each transform with that of its boundary."""
         everyone = itertools.chain.from_iterable(self._configurations)
-        return {(each.transform.label, each.boundary.label) for each in everyone}
+        return {(c.transform.label, c.boundary.label) for c in everyone if c.transform.code}
 
     def run(self, dispatcher: Dispatcher) -> list[Record]:
         """Return the record of every scored cell."""
         parts = list(zip(self._plans, self._configurations, strict=True))
-        tuned = tune({each: plan.tuning_images for plan, own in parts for each in own}, dispatcher)
+        tuning_images = {each: plan.tuning_images for plan, own in parts for each in own}
+        chosen = {each: each for each in tuning_images}
+        untuned = []
+        for each in (c for c in chosen if c.transform.tuned or c.solver.tuned):
+            if known := dispatcher.shipped.tuned(each, digest_of_images(tuning_images[each])):
+                chosen[each] = known
+            elif not each.known_failure:
+                untuned.append(each)
         cells: dict[tuple[Any, ...], Cell] = {}
         for plan, own in parts:
             # Image by image, so that a worker keeps its image and its degraded input.
             for image, seed, each in itertools.product(plan.images, range(plan.seeds), own):
                 specs = (part.spec for part in each.axes.values())
                 slot = (image.dataset, image.name, seed, each.dtype, *specs)
-                cells.setdefault(slot, Cell(tuned[each], image, seed))  # Parts may overlap.
-        return dispatcher.records_of(list(cells.values()), "cells")
+                cells.setdefault(slot, Cell(each, image, seed))  # Parts of a suite may overlap.
+
+        records: dict[tuple[Any, ...], Record] = {}
+        refusals: dict[tuple[Configuration, str], int] = {}
+        pending = cells
+        while pending:  # Again, at another size, for a transform whose size an image refused.
+            chosen |= tune({each: tuning_images[each] for each in untuned}, refusals, dispatcher)
+            tuned = [c._replace(configuration=chosen[c.configuration]) for c in pending.values()]
+            records.update(zip(pending, dispatcher.records_of(tuned, "cells"), strict=True))
+            skips = Counter(
+                (each, chosen[each].transform.digest)
+                for slot, (each, *_) in pending.items()
+                if records[slot]["status"] == "skipped"
+                and each.is_sized
+                and not chosen[each].known_failure
+            )
+            untuned = [each for each, digest in skips if (each, digest) not in refusals]
+            refusals |= skips
+            pending = {slot: cell for slot, cell in cells.items() if cell.configuration in untuned}
+        return list(records.values())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from typing import NamedTuple
 
-from benchkit.components.specs import Tuned
+from benchkit.components.tuned import Tuned
 
 # Positions in the interval, from the middle out, so that a tie is not resolved at an edge.
 _GRID = (0.5, 0.25, 0.75, 0.0, 1.0)
@@ -32,7 +32,7 @@ def search(intervals: Mapping[str, Tuned]) -> Generator[list[Values], list[float
     best = dict.fromkeys(sorted(intervals), 0.5)
 
     def values(positions: Mapping[str, float]) -> Values:
-        return {name: _value_at(intervals[name], position) for name, position in positions.items()}
+        return {name: intervals[name].value_at(position) for name, position in positions.items()}
 
     for name in best:
         scores: dict[float, float] = {}
@@ -51,11 +51,3 @@ def _beside(position: float, step: float) -> tuple[float, ...]:
     if position == 1.0:
         return 1 - step, 1 - step / 4
     return max(position - step, position / 2), min(position + step, (position + 1) / 2)
-
-
-def _value_at(interval: Tuned, position: float) -> float:
-    low, high = interval.low, interval.high
-    if position in (0.0, 1.0):
-        return high if position else low
-    value = low * (high / low) ** position if low > 0 else low + (high - low) * position
-    return min(max(float(f"{value:.3g}"), low), high)

@@ -23,6 +23,7 @@ class CellJob(NamedTuple):
     seed: int
     threads: int
     wants_previews: bool
+    wants_first_estimate: bool
 
 
 class CheckJob(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import warnings
 from collections.abc import Iterable
@@ -29,24 +30,38 @@ class Preflight:
 
     def build(self, components: Iterable[KeyedSpec]) -> None:
         """Build some components, and raise if one refuses its arguments."""
-        built = {each.digest: each for each in map(_buildable, components)}
+        components = list({each.digest: each for each in components}.values())
+        built = {form.digest: form for each in components for form in _buildable(each)}
         work = ((key, BuildJob(built[key]), None) for key in built if key not in self._outcomes)
         for key, outcome in self._pool.run(work):
             self._outcomes[key], self._has_news = outcome, True
-        for key, component in built.items():
-            outcome = self._outcomes[key]
+        for component in components:
+            outcome = self._outcome(component)
             if outcome["status"] == "refused":
                 raise InputError(f"{component.label}: {outcome['error']}")
             for notice in outcome.get("notices", ()):
                 warnings.warn(notice, Notice, stacklevel=2)
 
+    def _outcome(self, component: KeyedSpec) -> dict[str, Any]:
+        """Return how a component was built: at any of its sizes that can be."""
+        outcomes = [self._outcomes[form.digest] for form in _buildable(component)]
+        return next((each for each in outcomes if each["status"] == "ok"), outcomes[0])
+
     def boundaries(self, transform: KeyedSpec) -> list[str]:
         """Return the boundaries that a transform takes."""
-        return list(self._outcomes[_buildable(transform).digest].get("boundaries", ()))
+        return list(self._outcome(transform).get("boundaries", ()))
+
+    def needs_frame(self, solver: KeyedSpec) -> bool | None:
+        """Say whether a solver uses a transform; None if it could not be built."""
+        return self._outcome(solver).get("needs_frame")
+
+    def is_skipped(self, component: KeyedSpec) -> bool:
+        """Say whether a component cannot be built here, as for want of a package."""
+        return bool(self._outcome(component)["status"] == "skipped")
 
     def known_failure(self, components: Iterable[KeyedSpec]) -> tuple[str, str] | None:
         """Return the status and reason of the first component that could not be built."""
-        outcomes = (self._outcomes[_buildable(each).digest] for each in components if each.code)
+        outcomes = (self._outcome(each) for each in components if each.code)
         return next(((o["status"], o["error"]) for o in outcomes if o["status"] != "ok"), None)
 
     def save(self) -> None:
@@ -56,6 +71,8 @@ class Preflight:
             write_atomically(self._file, json.dumps(good).encode())
 
 
-def _buildable(component: KeyedSpec) -> KeyedSpec:
-    """Put the upper limit in the place of each value that is to be tuned."""
-    return component.with_values({key: span.high for key, span in component.tuned.items()})
+def _buildable(component: KeyedSpec) -> list[KeyedSpec]:
+    """Fill in the tuned values: with each size of a transform, or with a solver's upper limit."""
+    spans = {key: span.candidates or (span.high,) for key, span in component.tuned.items()}
+    points = itertools.product(*spans.values())
+    return [component.with_values(dict(zip(spans, point, strict=True))) for point in points]

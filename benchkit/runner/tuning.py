@@ -1,16 +1,21 @@
-"""Choosing the parameters that are marked for tuning, on images that are not scored."""
+"""Choosing the parameters that are marked for tuning, on images that are not scored.
+
+A transform's parameters come first, with the solver at its defaults. Then come the solver's.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 import statistics
+import warnings
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 
-from benchkit.components.parameters import format_value
+from benchkit.errors import Notice
 from benchkit.runner.cells import Cell, Configuration
 from benchkit.runner.dispatch import Dispatcher
-from benchkit.runner.interval_search import Values, search
+from benchkit.runner.interval_search import Choice, search
 from benchkit.runner.keys.files import digest_of
 from benchkit.runner.planning.datasets import Image
 from benchkit.store.records import Record
@@ -18,60 +23,120 @@ from benchkit.store.records import Record
 # Above this, a PSNR measures only rounding. With the cap, one exact image cannot decide a search.
 _PSNR_CAP = 150.0
 
-# Yields trials, is sent each one's records, and returns the chosen configuration.
-_Tuning = Generator[list[Configuration], list[list[Record]], Configuration]
+# These generators yield a round's trials, and are sent each trial's records.
+_Trials = list[Configuration]
+_Records = list[list[Record]]
+
+
+class _NoScore(Exception):
+    """Ends a search, with the record of a trial that has no score."""
+
+
+def digest_of_images(images: Sequence[Image]) -> str:
+    """Return what identifies a set of tuning images."""
+    return digest_of(*sorted(image.digest for image in images))
 
 
 def tune(
-    tuning_images: Mapping[Configuration, Sequence[Image]], dispatcher: Dispatcher
+    tuning_images: Mapping[Configuration, Sequence[Image]],
+    refusals: Mapping[tuple[Configuration, str], int],
+    dispatcher: Dispatcher,
 ) -> dict[Configuration, Configuration]:
     """Return each configuration with its values chosen.
 
     All searches advance together, a round at a time, so that each round fills the workers.
+
+    Parameters
+    ----------
+    refusals : mapping
+        For a configuration and the digest of its transform at one size, the scored cells that
+        were skipped at that size. The size with the fewest wins, whatever its PSNR.
     """
-    chosen = {configuration: configuration for configuration in tuning_images}
-    searches = {c: _tuning(c) for c in chosen if c.solver.tuned and not c.known_failure}
+    chosen = {}
+    searches = {each: _tuning(each, refusals) for each in tuning_images}
     trials = {configuration: next(steps) for configuration, steps in searches.items()}
     rounds = itertools.count(1)
     while trials:
-        cells = [
-            Cell(trial, image, 0, "tuning")
+        cells = {
+            trial: [Cell(trial, image, 0, "tuning") for image in tuning_images[configuration]]
             for configuration, own in trials.items()
-            for trial, image in itertools.product(own, tuning_images[configuration])
-        ]
-        cells.sort(key=lambda cell: cell.image.digest)
-        records: dict[Configuration, list[Record]] = {cell.configuration: [] for cell in cells}
-        found = dispatcher.records_of(cells, f"tuning, round {next(rounds)}")
-        for cell, record in zip(cells, found, strict=True):
-            records[cell.configuration].append(record)
+            for trial in own
+        }
+        distinct = {cell.key: cell for own in cells.values() for cell in own}
+        keys = sorted(distinct, key=lambda key: distinct[key].image.digest)
+        found = dispatcher.records_of([distinct[k] for k in keys], f"tuning, round {next(rounds)}")
+        records = dict(zip(keys, found, strict=True))
         for configuration, own in list(trials.items()):
             try:
-                trials[configuration] = searches[configuration].send([records[t] for t in own])
+                tried = [[records[cell.key] for cell in cells[trial]] for trial in own]
+                trials[configuration] = searches[configuration].send(tried)
             except StopIteration as end:
-                images = sorted(image.digest for image in tuning_images[configuration])
-                chosen[configuration] = replace(end.value, tuned_on=digest_of(*images))
+                images = digest_of_images(tuning_images[configuration])
+                chosen[configuration] = replace(end.value, tuned_on=images)
                 del trials[configuration]
     return chosen
 
 
-def _tuning(configuration: Configuration) -> _Tuning:
+def _tuning(
+    configuration: Configuration, refusals: Mapping[tuple[Configuration, str], int]
+) -> Generator[_Trials, _Records, Configuration]:
     # Only PSNR decides, so that trials stay stored when a metric is added.
     trial = replace(configuration, metrics=configuration.metrics[:1])
-    steps = search(configuration.solver.tuned)
-    batch = next(steps)
-    while True:
-        tried = yield [_with_values(trial, values) for values in batch]
-        if fault := next((r for own in tried for r in own if r["status"] != "ok"), None):
-            failure = (fault["status"], f"while tuning: {fault['error']}")
-            return replace(configuration, known_failure=failure)
-        scores = [statistics.fmean(min(r["psnr"], _PSNR_CAP) for r in own) for own in tried]
-        try:
-            batch = steps.send(scores)
-        except StopIteration as end:
-            best = _with_values(configuration, end.value.values)
-            return replace(best, tuned_at_edge=end.value.at_edge)
+    own = {digest: count for (each, digest), count in refusals.items() if each is configuration}
+    try:
+        sizes = yield from _sizes(replace(trial, solver=trial.solver.at_defaults()), own)
+        values = yield from _solver_values(trial, sizes.values)
+    except _NoScore as end:
+        (fault,) = end.args
+        failure = (fault["status"], f"while tuning: {fault['error']}")
+        return replace(configuration, known_failure=failure)
+    best = configuration.with_values(sizes.values, values.values)
+    return replace(best, tuned_at_edge=sizes.at_edge or values.at_edge)
 
 
-def _with_values(configuration: Configuration, values: Values) -> Configuration:
-    text = ":".join(f"{name}={format_value(value)}" for name, value in values.items())
-    return replace(configuration, solver=configuration.solver.with_values(values), tuned=text)
+def _sizes(
+    trial: Configuration, refusals: Mapping[str, int]
+) -> Generator[_Trials, _Records, Choice]:
+    """Try every candidate of each of the transform's parameters in turn."""
+    spans = {name: span.candidates for name, span in sorted(trial.transform.tuned.items())}
+    best = {name: candidates[(len(candidates) - 1) // 2] for name, candidates in spans.items()}
+    for name, candidates in spans.items():
+        trials = [trial.with_values(best | {name: value}, {}) for value in candidates]
+        tried = yield trials
+        faults = list(map(_fault, tried))
+        if all(faults):
+            raise _NoScore(next((f for f in faults if f and f["status"] != "skipped"), faults[0]))
+        for each, fault in zip(trials, faults, strict=True):
+            if fault and fault["status"] != "skipped":
+                message = f"{trial.transform.name} with {each.tuned} is left out: {fault['error']}"
+                warnings.warn(message, Notice, stacklevel=2)
+        merits = [
+            (-math.inf, 0) if fault else (-refusals.get(each.transform.digest, 0), _score(records))
+            for each, fault, records in zip(trials, faults, tried, strict=True)
+        ]
+        best[name] = candidates[merits.index(max(merits))]
+    return Choice(best, any(best[name] in (own[0], own[-1]) for name, own in spans.items()))
+
+
+def _solver_values(
+    trial: Configuration, sizes: Mapping[str, float]
+) -> Generator[_Trials, _Records, Choice]:
+    steps = search(trial.solver.tuned)
+    try:
+        batch = next(steps)
+        while True:
+            tried = yield [trial.with_values(sizes, values) for values in batch]
+            if fault := next(filter(None, map(_fault, tried)), None):
+                raise _NoScore(fault)
+            batch = steps.send(list(map(_score, tried)))
+    except StopIteration as end:
+        choice: Choice = end.value
+        return choice
+
+
+def _fault(records: list[Record]) -> Record | None:
+    return next((record for record in records if record["status"] != "ok"), None)
+
+
+def _score(records: list[Record]) -> float:
+    return statistics.fmean(min(record["psnr"], _PSNR_CAP) for record in records)

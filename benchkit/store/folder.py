@@ -109,7 +109,7 @@ class Store:
             share(name, name): share(value, value) if isinstance(value, str) else value
             for name, value in record.items()
         }
-        for name in ("identity", "provenance"):
+        for name in record.keys() & ("identity", "provenance", "entry_versions", "board"):
             compact[name] = share((repr(record[name]),), record[name])
         return compact
 

@@ -62,8 +62,8 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     return Merged(len(chosen), [])
 
 
-def _completeness(candidate: Sourced) -> tuple[bool, int]:
-    return is_finished(candidate[1]), len(candidate[1]["metrics"])
+def _completeness(candidate: Sourced) -> tuple[bool, bool, int]:
+    return is_finished(candidate[1]), not candidate[1].get("shipped"), len(candidate[1]["metrics"])
 
 
 def _mixed_versions(cells: list[Sourced]) -> list[str]:
@@ -86,6 +86,7 @@ def _disagreements(by_slot: dict[tuple[Any, ...], list[Sourced]]) -> list[str]:
     conflicts = []
     for candidates in by_slot.values():
         finished = [candidate for candidate in candidates if is_finished(candidate[1])]
+        finished = [each for each in finished if not each[1].get("shipped")]  # Those are rounded.
         if any(not _agree(finished[0][1], other) for _, other in finished[1:]):
             cell = " ".join(str(finished[0][1][name]) for name in NAMES)
             outcomes = "; ".join(f"{_outcome(record)} in {folder}" for folder, record in finished)

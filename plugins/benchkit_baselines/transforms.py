@@ -6,8 +6,8 @@ import numpy as np
 
 import benchkit
 
-Block = Annotated[int, benchkit.Range(4, 64, multiple_of=2)]
-Levels = Annotated[int, benchkit.Range(1, 8)]
+Block = Annotated[int, benchkit.Range(4, 64, multiple_of=2, tune=(4, 32))]
+Levels = Annotated[int, benchkit.Range(1, 8, tune=(1, 4))]
 
 
 def cosine_matrix(block: int) -> np.ndarray:

@@ -8,9 +8,9 @@ import benchkit
 
 from .windows import designed_angles, modulate, sine_angles, window_of
 
-Block = Annotated[int, benchkit.Range(2, 128, multiple_of=2)]
+Block = Annotated[int, benchkit.Range(2, 128, multiple_of=2, tune=(4, 32))]
 Overlap = Annotated[int, benchkit.Range(1, 3)]
-Levels = Annotated[int, benchkit.Range(1, 8)]
+Levels = Annotated[int, benchkit.Range(1, 8, tune=(1, 4))]
 Window = Literal["designed", "sine"]
 Synthesis = Literal["dual", "average"]
 

@@ -25,8 +25,6 @@ def dataset_factory(path: Path) -> Callable[[], benchkit.Dataset]:
         return benchkit.Dataset(images, credit, manifest.get("published", {}))
 
     dataset.__doc__ = f"{manifest['summary']}\n\nReferences\n----------\n{credit}\n"
-    # For names that came after users could have folders so named, whose meaning must not change.
-    dataset.gives_way_to_folder = manifest.get("gives_way_to_folder", False)  # type: ignore[attr-defined]
     return dataset
 
 

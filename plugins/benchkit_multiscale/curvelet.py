@@ -39,7 +39,9 @@ class Curvelet(benchkit.Transform):
     reals_per_coefficient = 2
 
     def __init__(
-        self, scales: Annotated[int, benchkit.Range(2, 7)] = 4, wedges: Literal[3, 6, 12] = 3
+        self,
+        scales: Annotated[int, benchkit.Range(2, 7, tune=(3, 6))] = 4,
+        wedges: Literal[3, 6, 12] = 3,
     ) -> None:
         self.scales, self.wedges = scales, wedges
         # On any other size, the package is silently wrong.

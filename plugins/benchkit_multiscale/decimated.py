@@ -37,7 +37,9 @@ class DecimatedWavelet(benchkit.Transform):
     boundaries = ("periodic", "symmetric")
 
     def __init__(
-        self, wavelet: str = DEFAULT_WAVELET, levels: Annotated[int, benchkit.Range(1, 12)] = 4
+        self,
+        wavelet: str = DEFAULT_WAVELET,
+        levels: Annotated[int, benchkit.Range(1, 12, tune=(2, 5))] = 4,
     ) -> None:
         check_name(wavelet)
         self.wavelet, self.levels = wavelet, levels

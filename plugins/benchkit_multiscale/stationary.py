@@ -33,7 +33,9 @@ class StationaryWavelet(benchkit.Transform):
     boundaries = ("periodic",)
 
     def __init__(
-        self, wavelet: str = DEFAULT_WAVELET, levels: Annotated[int, benchkit.Range(1, 12)] = 3
+        self,
+        wavelet: str = DEFAULT_WAVELET,
+        levels: Annotated[int, benchkit.Range(1, 12, tune=(2, 5))] = 3,
     ) -> None:
         check_name(wavelet)
         self.wavelet, self.levels = wavelet, levels

@@ -9,7 +9,7 @@ import benchkit
 
 from .bank_files import load_banks
 
-Levels = Annotated[int, benchkit.Range(1, 12)]
+Levels = Annotated[int, benchkit.Range(1, 12, tune=(2, 5))]
 
 _BANKS = Path(__file__).parent / "banks"
 _DEFAULT_ORDER: Final = 4
@@ -91,7 +91,9 @@ def haar(levels: Levels = 4) -> benchkit.Transform:
     return benchkit.LatticeTransform(2, (2, 2), 0, [np.eye(2)] * 2, levels)
 
 
-def haar_undecimated(levels: Annotated[int, benchkit.Range(1, 8)] = 2) -> benchkit.Transform:
+def haar_undecimated(
+    levels: Annotated[int, benchkit.Range(1, 8, tune=(2, 5))] = 2,
+) -> benchkit.Transform:
     """Undecimated Haar wavelet transform: the lattice of order 1 without decimation.
 
     Parameters

@@ -1,15 +1,17 @@
-"""The ``quick`` suite, the five leaderboards, and the commands' defaults."""
+"""The suites ``standard`` and ``quick``, the five single tasks, and the commands' defaults."""
 
 from collections.abc import Callable
 
 import benchkit
 from benchkit_tasks import single_tasks
+from benchkit_tasks.standard import standard
 
 
 @benchkit.hookimpl
 def benchkit_suites() -> dict[str, Callable[[], benchkit.Suite]]:
     """Register the suites."""
     return {
+        "standard": standard,
         "quick": single_tasks.quick,
         "denoise": single_tasks.denoise,
         "inpaint": single_tasks.inpaint,
@@ -36,4 +38,8 @@ def benchkit_defaults() -> dict[str, str]:
         "denoising_solver": "threshold:k=3",
         "restoring_transform": "csmlt",
         "restoring_solver": "pds",
+        # Added after the first release. A user's own component or folder of such a name wins,
+        # so that a program which had one keeps its meaning.
+        "newer_names": "standard photos photos-tuning wiener wiener-loop pursuit first-estimate"
+        " tv nl-means bayes-shrink biharmonic wiener-deconvolution",
     }

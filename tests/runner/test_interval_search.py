@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from benchkit.components.specs import Tuned
+from benchkit.components.tuned import Tuned
 from benchkit.runner.interval_search import TRIALS_A_PARAMETER, search
 
 

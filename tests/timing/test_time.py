@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from benchkit.ranking.tasks import Entrant
-from benchkit.ranking.timings import noisy_notes, read_timings
+from benchkit.ranking.timings import read_timings, timing_notes
 from benchkit.store.provenance import machine_name
 
 PLUGIN = """
@@ -91,7 +91,7 @@ def test_timings_are_printed_saved_and_comparable(cli, folder, tmp_path_factory)
     assert first["stats"]["min"] >= 0.002
     assert first["stats"]["data"][0] < 0.3, "the first call's cost was counted"
     assert float(rows[0][4]) == pytest.approx(1e3 * first["stats"]["median"], abs=1e-3)
-    assert {setting.size for setting in read_timings(folder / "out")} == {"24x24", "16x40"}
+    assert {setting.size for setting in read_timings(folder / "out", {})} == {"24x24", "16x40"}
     assert not {".benchmarks", ".pytest_cache"} & {path.name for path in folder.iterdir()}
 
     command = [sys.executable, "-m", "pytest_benchmark", "compare", folder / "t.json"]
@@ -147,7 +147,32 @@ def test_entries_take_turns_and_a_wide_spread_is_flagged(cli, folder, monkeypatc
     (row,) = (line for line in outcome.out.splitlines() if "0.01 " in line and "forward" in line)
     assert row.endswith("noisy")
 
-    entrant, timings = Entrant(about["transform"], about["boundary"]), read_timings(folder / "out")
+    entrant, timings = (
+        Entrant(about["transform"], about["boundary"]),
+        read_timings(folder / "out", {}),
+    )
     (setting,) = timings
     assert "forward" not in timings[setting][entrant]
-    assert "logged:nap=0.01" in noisy_notes(timings, setting, [entrant])[0]
+    assert "logged:nap=0.01" in timing_notes(timings, setting, [entrant])[0]
+
+
+def test_a_timing_leaves_the_leaderboard_when_the_code_or_its_data_is_edited(cli, tmp_path):
+    import numpy as np
+
+    (plugin := tmp_path / "mine.py").write_text(
+        "import benchkit, numpy, pathlib\n"
+        "def mine():\n"
+        "    return benchkit.BlockTransform(numpy.loadtxt(pathlib.Path(__file__).with_name('m')))\n"
+        "@benchkit.hookimpl\ndef benchkit_transforms():\n    return {'mine': mine}"
+    )
+    np.savetxt(tmp_path / "m", np.eye(2))
+    common = ["-t", "mine", "--plugin", plugin, "--out", tmp_path / "out"]
+    assert cli("time", *common, "--size", "16", "--seconds", "0.01").status == 0
+    run = ["run", *common, "-d", "noise", "-s", "threshold", "--jobs", "1"]
+    text = cli(*run).out
+    assert "Fwd+inv is" in text
+    assert "code has changed" not in text
+    np.savetxt(tmp_path / "m", np.eye(4))
+    text = cli(*run).out
+    assert "fwd+inv" not in text
+    assert "whose code has changed" in text

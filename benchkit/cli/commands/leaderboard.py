@@ -23,11 +23,15 @@ def command(
         typer.Option(metavar="FILE", help="Save it; .csv, .md or .tex sets the format."),
     ] = None,
     plugins: PluginFiles = None,
+    overall: Annotated[
+        bool, typer.Option("--overall", help="Only the table over all of a dataset's boards.")
+    ] = False,
 ) -> None:
     """Rank everything that is stored in a folder."""
     from benchkit.atomic import write_atomically
-    from benchkit.cli.leaderboards import print_leaderboards
+    from benchkit.cli.leaderboards import print_leaderboards, print_verdicts
     from benchkit.ranking.leaderboard import build
+    from benchkit.ranking.overall import overall_tables
     from benchkit.report.export import render
     from benchkit.store.folder import read_records
 
@@ -42,10 +46,12 @@ def command(
     if not records:
         raise InputError(f"{folder} holds no finished cell yet")
     boards = build(records, baseline, folder)
+    tables = overall_tables(boards, baseline, of_any_suite=overall)
     if chosen == "text":
-        print_leaderboards(boards)
+        print_leaderboards([] if overall else boards, overall=tables)
+        print_verdicts(tables)
         return
-    content = render(boards, chosen).encode("utf-8", "backslashreplace")
+    content = render(tables if overall else boards, chosen).encode("utf-8", "backslashreplace")
     if out is None:
         sys.stdout.buffer.write(content)
     else:

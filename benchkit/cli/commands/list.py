@@ -28,7 +28,8 @@ def command(
     wanted = [singular for singular, plural in plurals.items() if kind in (None, singular, plural)]
     if not wanted:
         raise InputError(f"unknown kind '{kind}'; {suggest(kind or '', plurals.values())}")
-    with warnings.catch_warnings(action="ignore", category=Notice):
+    with warnings.catch_warnings():  # Broken plugins are listed at the end.
+        warnings.filterwarnings("ignore", "plugin .* failed to load", Notice)
         registry = Registry(plugins or ())
     clashes = []
     for singular in wanted:

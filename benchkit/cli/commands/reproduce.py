@@ -33,7 +33,7 @@ def command(
     from benchkit.runner.planning.suites import load_suite
     from benchkit.store.records import to_dataframe
 
-    found, _, _ = load_suite(suite, plugins or ())
+    found, _, _ = load_suite(suite, plugins or (), timeout)
     if found.review is None:
         raise InputError(f"suite '{suite}' reproduces no paper; use 'benchkit run {suite}'")
     out = out or Path("out", "".join(c if c.isalnum() else "-" for c in suite))

@@ -24,6 +24,9 @@ def command(
     boundaries: Annotated[Texts, _repeated("--boundary", "-b", text="A boundary.")] = None,
     degradations: Annotated[Texts, _repeated("--degradation", "-d", text="A degradation.")] = None,
     solvers: Annotated[Texts, _repeated("--solver", "-s", text="A solver.")] = None,
+    references: Annotated[
+        Texts, _repeated("--reference", "-r", text="Add a method without a transform.")
+    ] = None,
     metrics: Annotated[Texts, _repeated("--metric", "-m", text="A further metric.")] = None,
     data: Annotated[
         Texts, _repeated("--data", text="A dataset, file or folder to score.", metavar="NAME|PATH")
@@ -51,15 +54,19 @@ def command(
         int | None, typer.Option(metavar="N", help="The page to read from multi-page files.")
     ] = None,
     max_megapixels: Annotated[float, typer.Option(help="Refuse larger images.")] = 100,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Use no stored or shipped score.")
+    ] = False,
 ) -> None:
     """Cross transforms with degradations and solvers, and print the leaderboard.
 
     A spec is NAME or NAME:KEY=VALUE:KEY=VALUE, and commas make a grid, as in
-    rdadcf:block=8,16. With a suite, -t adds entries, and the other options replace the
+    rdadcf:block=8,16. With a suite, -t and -r add to it, and the other options replace the
     suite's own. Repeat a command to resume it.
     """
-    from benchkit.cli.leaderboards import print_leaderboards
+    from benchkit.cli.leaderboards import print_leaderboards, print_verdicts
     from benchkit.ranking.leaderboard import build, check_baseline
+    from benchkit.ranking.overall import overall_tables
     from benchkit.runner.execute import Execution, execute
     from benchkit.runner.planning.datasets import ReadOptions
     from benchkit.suite import Suite
@@ -74,10 +81,15 @@ def command(
         tuning_data=tuning_data or (),
         seeds=seeds,
         dtype=dtype,
+        references=references or (),
     )
     reading = ReadOptions(value_range, page, max_megapixels)
-    how = Execution(plugins or (), out, jobs, timeout, scheduler, reading)
+    how = Execution(plugins or (), out, jobs, timeout, scheduler, reading, recompute=recompute)
     with resumable():
         finished = execute(suite, options, how, lambda entries: check_baseline(baseline, entries))
-    print_leaderboards(build(finished.records, baseline, out), finished.added)
-    raise typer.Exit(print_outcome(finished, out))
+    boards = build(finished.records, baseline, out)
+    overall = overall_tables(boards, baseline)
+    print_leaderboards(boards, finished.added, overall)
+    status = print_outcome(finished, out)
+    print_verdicts(overall, finished.added)
+    raise typer.Exit(status)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from benchkit.cli.options import PluginFiles
 from benchkit.cli.terminal import print_table, say, warn
 from benchkit.errors import InputError
+
+if TYPE_CHECKING:
+    from benchkit.components.registry import Registry
+    from benchkit.timing.selection import Case
 
 _CASE_COLUMNS = ("transform", "boundary", "size", "operation")
 _FIGURE_COLUMNS = ("median ms", "IQR ms", "Mpixel/s", "rounds", "note")
@@ -65,6 +69,7 @@ def command(
     plugins = [str(path) for path in registry.plugin_files]
     selection = Selection(cases, str(float_type(dtype)), threads, seconds, plugins)
     targets = _targets(json, out)
+    versions = _versions(cases, registry, out) if targets else {}
 
     say(f"timing {3 * len(cases)} operations in {selection.dtype}, threads: {threads}")
     timings = time_selection(selection)
@@ -73,13 +78,31 @@ def command(
         print_table(_CASE_COLUMNS + _FIGURE_COLUMNS, rows, left=range(len(_CASE_COLUMNS)))
         if any(row[-1] for row in rows):
             say(f"noisy: {NOISY_MEANS}, so do not use it; repeat it when the machine is idle")
-        _save(timings.document | {"defaults": defaults_of(cases, registry)}, targets)
+        _save(
+            timings.document | {"defaults": defaults_of(cases, registry), "versions": versions},
+            targets,
+        )
     for case, status, reason in timings.problems:
         warn(f"{status}: {case.transform}, boundary {case.boundary}, {case.size}: {reason}")
     if any(status == "failed" for _, status, _ in timings.problems):
         raise typer.Exit(1)
     if timings.document is None:
         raise InputError("nothing could be timed")
+
+
+def _versions(cases: list[Case], registry: Registry, out: Path | None) -> dict[str, list[str]]:
+    """Digest each entry's code, so that a leaderboard drops its timing after an edit."""
+    from benchkit.ranking.tasks import Entrant
+    from benchkit.runner.keys.keyed_specs import NO_BOUNDARY, Keys, entry_versions
+
+    keys, versions = Keys(registry, out), {}
+    for entrant in {Entrant(case.transform, case.boundary) for case in cases}:
+        transform, boundary = (
+            NO_BOUNDARY if spec == "none" else keys.keyed(registry.component(kind, spec))
+            for kind, spec in entrant._asdict().items()
+        )
+        versions[str(entrant)] = entry_versions(transform, boundary, keys.framework)
+    return versions
 
 
 def _targets(json: Path | None, out: Path | None) -> list[Path]:

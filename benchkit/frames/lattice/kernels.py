@@ -4,14 +4,11 @@
 """
 
 import functools
-import hashlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba.extending import intrinsic
 
-from benchkit.frames.lattice import codegen
 from benchkit.frames.lattice.codegen import LINE_VECTORS, run_pass
 from benchkit.kernels.compiler import kernel
 from benchkit.kernels.simd import lanes, load, shuffler, store
@@ -156,8 +153,7 @@ def lattice_kernel(
                         place = (order_x, length - order_x, line)
                         _deliver(result, spare, work, targets, at, job[TARGET_STEP], place, zips)
 
-    # The name keeps each variant's cache apart, and drops it when the passes are edited.
-    digest = hashlib.sha256(Path(codegen.__file__).read_bytes()).hexdigest()[:8]
+    # The name keeps each variant's cache apart.
     variant = f"{symmetric}_{antisymmetric}_{pixels}_{is_odd:d}{backward:d}"
-    stream.__qualname__ = f"stream_{variant}_{digest}"
+    stream.__qualname__ = f"stream_{variant}"
     return kernel(stream)

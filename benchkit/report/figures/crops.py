@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Entrant, Record, TaskRecords, is_scored
 
 MOST_IMAGES = 2  # For each task, so that ten tasks' crops fit in `BYTES` at a useful size.

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.sweeps import Sweep
 from benchkit.ranking.tasks import EXACT_PSNR, Entrant, TaskRecords
 from benchkit.report.figures import style

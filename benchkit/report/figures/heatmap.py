@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchkit.ranking import tasks
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Cells, Entrant, TaskRecords
 from benchkit.report.figures import style
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
 

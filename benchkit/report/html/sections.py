@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchkit.ranking.leaderboard import Leaderboard
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.sweeps import Sweep
 from benchkit.ranking.tasks import EXACT_PSNR, TaskRecords
 from benchkit.report.figures import curves, heatmap, pareto, pictures, style

@@ -46,6 +46,11 @@ class Fingerprint(NamedTuple):
     nearby: dict[Path, str]
     packages: dict[str, str]
 
+    @property
+    def contents(self) -> str:
+        """Digest of all those files, which does not depend on what workers have seen so far."""
+        return digest_of(*_by_name(self.files | self.nearby))
+
 
 def installed_plugin_roots() -> set[Path]:
     """Return the packages of the installed plugins that loaded."""

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
-from benchkit.components.registry import Registry
-from benchkit.components.specs import Component, Tuned, argument_digest, join_spec
+from benchkit.components.registry import Registry, bundled_plugins
+from benchkit.components.specs import Component, argument_digest, join_spec
+from benchkit.components.tuned import Tuned
 from benchkit.errors import FRAMEWORK
 from benchkit.runner.keys.files import digest_of, file_named
 from benchkit.runner.keys.fingerprint import Fingerprint, Fingerprints
@@ -27,7 +26,7 @@ class KeyedSpec:
     ----------
     label, spec : str
         The spec as it was spelled, and in canonical form without paths. Tuning changes neither.
-    code, context : str
+    code, context, contents : str
         The digests of the factory's `Fingerprint`.
     plugin : str
         The plugin that offers it; empty for one that is bundled with benchkit.
@@ -48,6 +47,7 @@ class KeyedSpec:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     paths: frozenset[str] = frozenset()
+    contents: str = ""
 
     @cached_property
     def digest(self) -> str:
@@ -62,12 +62,33 @@ class KeyedSpec:
         """The arguments that tuning has yet to choose."""
         return {key: value for key, value in self.arguments.items() if isinstance(value, Tuned)}
 
+    def at_defaults(self) -> KeyedSpec:
+        """Return this spec with each tuned argument at its default or, lacking one, mid-range."""
+        fixed = {key: value for key, value in self.arguments.items() if key not in self.tuned}
+        middle = {
+            key: span.value_at(0.5) for key, span in self.tuned.items() if not span.has_default
+        }
+        return replace(self, arguments=fixed | middle)
+
     def with_values(self, values: Mapping[str, float]) -> KeyedSpec:
         """Return this spec with the values that tuning chose, or is trying."""
         return replace(self, arguments={**self.arguments, **values}) if values else self
 
 
 NO_BOUNDARY = KeyedSpec("boundary", "none", "none", "none")
+NO_TRANSFORM = KeyedSpec("transform", "none", "none", "none")  # For a reference method.
+
+
+def entry_versions(transform: KeyedSpec, boundary: KeyedSpec, framework: str) -> list[str]:
+    """Return two digests of an entry. A timing is of the same code if it shares either.
+
+    Timing sessions do not see what a plugin reads, so a run may know more files than they did.
+    """
+    common = (framework, transform.spec, boundary.spec)
+    return [
+        digest_of(*common, transform.code, boundary.code),
+        digest_of(*common, transform.contents, boundary.contents),
+    ]
 
 
 def named_files(component: Component) -> dict[str, Path]:
@@ -106,7 +127,8 @@ class Keys:
         kind, name, arguments = component.kind, component.name, component.arguments
         if (kind, name) not in self.seen:
             self.seen[kind, name] = self.fingerprints.of(kind, name)
-        code, context, *_ = self.seen[kind, name]
+        found = self.seen[kind, name]
+        code, context, contents = found.code, found.context, found.contents
         plugin = self._registry.find(kind, name).plugin
         files = {key: argument_digest(file) for key, file in named_files(component).items()}
         spec = join_spec(name, {**arguments, **files})
@@ -116,7 +138,7 @@ class Keys:
         paths = frozenset(key for key, value in arguments.items() if isinstance(value, Path))
         sent = {**arguments, **named}
         return KeyedSpec(
-            kind, name, component.label, spec, code, context, owner, sent, files, paths
+            kind, name, component.label, spec, code, context, owner, sent, files, paths, contents
         )
 
     def learn(self, uses: Iterable[Use]) -> None:
@@ -125,9 +147,3 @@ class Keys:
             before, self.seen = self.seen, {each: self.fingerprints.of(*each) for each in self.seen}
             if any(before[each][:2] != self.seen[each][:2] for each in before):
                 raise KeysChanged
-
-
-@functools.cache
-def bundled_plugins() -> set[str]:
-    """Name the plugins that come with benchkit."""
-    return {point.value for point in distribution("transform-benchkit").entry_points}

@@ -7,7 +7,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Image:
     size: int
     has_preview: bool
     pixels: Callable[[], np.ndarray] = field(repr=False)
+    published: Mapping[str, str] = field(default_factory=dict)  # By a degradation's canonical spec.
 
 
 class ImageFinder:
@@ -60,15 +61,23 @@ class ImageFinder:
         key = tuple(item if isinstance(item, str | Path) else id(item) for item in data)
         if key not in self._found:
             self._found[key] = [
-                self._read(dataset, name, source, reading, index < _PREVIEWS_A_DATASET)
-                for dataset, sources, reading in self._datasets(data)
-                for index, (name, source) in enumerate(sources.items())
+                replace(
+                    self._read(label, name, source, reading, index < _PREVIEWS_A_DATASET),
+                    published=published,
+                )
+                for label, dataset, reading in self._datasets(data)
+                for published in [self._published(dataset)]
+                for index, (name, source) in enumerate(dataset.images.items())
             ]
         return self._found[key]
 
-    def _datasets(
-        self, data: Sequence[Any]
-    ) -> Iterator[tuple[str, Mapping[str, Any], ReadOptions]]:
+    def _published(self, dataset: Dataset) -> dict[str, str]:
+        quoted = dataset.published.items()
+        return {
+            self._registry.component("degradation", spec).canonical: text for spec, text in quoted
+        }
+
+    def _datasets(self, data: Sequence[Any]) -> Iterator[tuple[str, Dataset, ReadOptions]]:
         named: dict[str, Any] = {}
         paths: dict[Path, Path] = {}
         arrays: dict[str, Any] = {}
@@ -85,24 +94,23 @@ class ImageFinder:
         for label, component in named.items():
             yield (
                 label,
-                _images_of(component),
+                _built(component),
                 ReadOptions(max_megapixels=self._reading.max_megapixels),
             )
         files = _short_names([path for path in paths.values() if not path.is_dir()])
         loose = {label: found for label, found in (("files", files), ("arrays", arrays)) if found}
         folders = _short_names([path for path in paths.values() if path.is_dir()], {*named, *loose})
         for label, folder in folders.items():
-            yield label, find_images(folder, self._out), self._reading
+            yield label, Dataset(find_images(folder, self._out)), self._reading
         for label, found in loose.items():
-            yield label, found, self._reading
+            yield label, Dataset(found), self._reading
 
     def is_name(self, item: Any, base: Path = Path()) -> bool:
         """Say whether an item names a dataset, and not a path from the folder `base`."""
         name = item.partition(":")[0] if isinstance(item, str) else ""
         if name not in self._registry.names("dataset"):
             return False
-        gives_way = getattr(self._registry.find("dataset", name).factory, "gives_way_to_folder", 0)
-        if gives_way and item == name and (base / name).is_dir():
+        if self._registry.gives_way("dataset", name) and item == name and (base / name).is_dir():
             hint = f"for the bundled dataset of that name, write '{name}:'"
             warnings.warn(f"'{name}' is taken as your folder; {hint}", Notice, stacklevel=2)
             return False
@@ -134,16 +142,16 @@ class ImageFinder:
         return Image(dataset, name, digest, pixels.size, preview, again)
 
 
-def _images_of(component: Any) -> Mapping[str, Any]:
+def _built(component: Any) -> Dataset:
     try:
-        images: Mapping[str, Any] = component.build().images
+        dataset: Dataset = component.build()
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"dataset {component.label} failed: {one_line(error)}") from error
-    if not images:
+    if not dataset.images:
         raise InputError(f"dataset {component.label} holds no image")
-    return images
+    return dataset
 
 
 def _load(name: str, source: Any, reading: ReadOptions) -> np.ndarray:

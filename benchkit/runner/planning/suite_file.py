@@ -15,8 +15,17 @@ from benchkit.suite import Entry, Suite
 from benchkit.text import shorten
 
 FORMAT = 1
-_LISTS = ("transforms", "boundaries", "degradations", "solvers", "metrics", "data", "tuning_data")
-_PART_KEYS = (*_LISTS, "seeds", "dtype")
+_LISTS: tuple[str, ...] = (
+    "transforms",
+    "boundaries",
+    "degradations",
+    "solvers",
+    "metrics",
+    "data",
+    "tuning_data",
+)
+_LISTS += ("references",)
+_PART_KEYS = (*_LISTS, "seeds", "dtype", "task", "track")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -89,6 +98,7 @@ def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
 def _fields(table: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {key: _texts(table, key) for key in _LISTS if key != "transforms"}
     fields["transforms"] = [_entry(item) for item in _items(table, "transforms")]
+    fields |= {key: " ".join(_texts(table, key)) or None for key in ("task", "track")}
     return fields | {"seeds": table.get("seeds"), "dtype": table.get("dtype")}
 
 

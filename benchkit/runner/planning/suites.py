@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from benchkit.components.parameters import missing_requirement
-from benchkit.components.registry import Registry
+from benchkit.components.registry import Registry, name_of
 from benchkit.components.specs import Component, Grid
 from benchkit.errors import InputError, one_line
 from benchkit.operators import float_type
 from benchkit.runner.planning.datasets import Image, ImageFinder
+from benchkit.runner.planning.function_reference import as_reference
 from benchkit.runner.planning.suite_file import read_suite_file
 from benchkit.suite import Entry, Suite
 
@@ -37,6 +38,10 @@ class Plan:
         Each transform with the boundaries asked of it: none for its default.
     metrics : list of Component
         PSNR, SSIM, then any others.
+    board : dict or None
+        The part's ``task``, ``track`` and ``order``, if it names a task.
+    added : frozenset of str
+        Labels of the transforms that the options added to the suite's own.
     """
 
     entries: list[tuple[Component, list[Component]]]
@@ -47,6 +52,9 @@ class Plan:
     tuning_images: list[Image]
     seeds: int
     dtype: str
+    references: list[Component]
+    board: dict[str, Any] | None = None
+    added: frozenset[str] = frozenset()
 
     @property
     def cells_per_entry(self) -> int:
@@ -56,20 +64,23 @@ class Plan:
     def components(self) -> list[Component]:
         """List every component that it names."""
         entries = [part for transform, own in self.entries for part in (transform, *own)]
-        return [*entries, *self.degradations, *self.solvers, *self.metrics]
+        return [*entries, *self.degradations, *self.solvers, *self.references, *self.metrics]
 
 
-def load_suite(suite: Any, plugins: Sequence[str | Path]) -> tuple[Suite, Registry, Path | None]:
+def load_suite(
+    suite: Any, plugins: Sequence[str | Path], timeout: float | None = None
+) -> tuple[Suite, Registry, Path | None]:
     """Return a suite by name or from a file, its registry, and the folder its paths start from."""
     if suite is None or isinstance(suite, Suite):
-        return suite or Suite(), Registry(plugins), None
+        return suite or Suite(), Registry(plugins, timeout=timeout), None
     path = Path(suite).expanduser()
     if isinstance(suite, Path) or path.suffix.lower() == ".toml" or len(path.parts) > 1:
         found, own_plugins = read_suite_file(path)
-        return found, Registry([*own_plugins, *plugins]), path.parent
-    registry = Registry(plugins)
-    if suite not in registry.names("suite") and path.is_file():
-        return load_suite(path, plugins)
+        return found, Registry([*own_plugins, *plugins], timeout=timeout), path.parent
+    registry = Registry(plugins, timeout=timeout)
+    is_named = suite in registry.names("suite") and not registry.gives_way("suite", suite)
+    if not is_named and path.is_file():
+        return load_suite(path, plugins, timeout)
     return _named_suite(suite, registry), registry, None
 
 
@@ -93,45 +104,48 @@ def as_list(given: Any) -> list[Any]:
 
 
 class Planner:
-    """Parses and checks every spec, then reads the images.
-
-    Attributes
-    ----------
-    added : list of str
-        Labels of the transforms that the options added to a suite.
-    """
+    """Parses and checks every spec, then reads the images."""
 
     def __init__(self, registry: Registry, finder: ImageFinder) -> None:
         self._registry, self._finder = registry, finder
         self._cells = 0
-        self.added: list[str] = []
+        self._methods: dict[int, Any] = {}
 
     def plan(self, suite: Suite, base: Path | None, options: Suite) -> list[Plan]:
-        """Return a plan for each part. The options add transforms, and replace all else.
+        """Return a plan for each part of a suite.
 
-        The suite's own paths start from the folder `base`.
+        The options add transforms and references, and replace the rest. The suite's
+        own paths start from the folder `base`.
         """
         added = self._entries(options.transforms, None)
         for first in (next(iter(grid)) for grid, _ in added):
             if missing := missing_requirement(first.factory):
                 raise InputError(f"transform '{first.name}' {missing}")
-        plans, parts = [], _flatten(suite)
-        for part in parts:
-            entries = [*self._entries(part.transforms, base), *added]
+        references = self._references(options.references, None)
+        # With another degradation or solver, a part is no longer the task that it names.
+        keeps_tasks = not as_list(options.degradations) and not as_list(options.solvers)
+        plans: list[Plan] = []
+        for part in _flatten(suite):
+            own = self._entries(part.transforms, base)
             sources = [(options, None), (part, base)]
             fallbacks = [Suite()]
             if not all(_first_given(sources, name)[0] for name in _ESSENTIAL):
                 fallbacks = _flatten(_named_suite(self._registry.default("suite"), self._registry))
             for fallback in fallbacks:
-                own = entries or self._entries(fallback.transforms, None)
+                entries = [*own, *added] or self._entries(fallback.transforms, None)
                 if as_list(options.boundaries):
-                    own = [(grid, []) for grid, _ in own]
-                plans.append(self._plan(own, [*sources, (fallback, None)]))
-        if any(as_list(part.transforms) for part in parts):
-            self.added = [each.label for grid, _ in added for each in grid]
+                    entries = [(grid, []) for grid, _ in entries]
+                methods = [*self._references(part.references, base), *references]
+                plan = self._plan(entries, methods, [*sources, (fallback, None)])
+                board = {"task": part.task, "track": part.track, "order": len(plans)}
+                labels = frozenset(each.label for grid, _ in added for each in grid if own)
+                has_task = part.task and keeps_tasks
+                plans.append(replace(plan, board=board if has_task else None, added=labels))
         return plans
 
-    def _plan(self, entries: list[tuple[Grid, list[Grid]]], sources: _Sources) -> Plan:
+    def _plan(
+        self, entries: list[tuple[Grid, list[Grid]]], references: list[Grid], sources: _Sources
+    ) -> Plan:
         boundaries = self._grids("boundary", *_first_given(sources, "boundaries"))
         degradations = self._grids("degradation", *_first_given(sources, "degradations"))
         solvers = self._grids("solver", *_first_given(sources, "solvers"))
@@ -141,12 +155,14 @@ class Planner:
         # Before any grid is expanded, since one may be huge.
         axes = ([grid for grid, _ in entries], degradations, solvers)
         cells = seeds * math.prod(sum(grid.size for grid in grids) for grids in axes)
-        check_size(max(cells, *(grid.size for grid in (*boundaries, *metrics))))
+        check_size(max(cells, *(grid.size for grid in (*boundaries, *metrics, *references))))
         dtype, images = float_type(dtype).name, self._images(sources, "data")
         self._cells += cells * len(images)
         check_size(self._cells)
 
-        tunes = any(solver.tuned for solver in _expand(solvers))
+        pairs = [(each, _expand(own or boundaries)) for grid, own in entries for each in grid]
+        tunable = [*(transform for transform, _ in pairs), *_expand([*solvers, *references])]
+        tunes = any(each.tuned for each in tunable)
         tuning_images = self._images(sources, "tuning_data") if tunes else []
         tuned_on = {image.digest for image in tuning_images}
         for image in (image for image in images if image.digest in tuned_on):
@@ -154,9 +170,8 @@ class Planner:
                 f"{image.dataset}/{image.name} would be both tuned on and scored;"
                 " name other images with --tuning-data"
             )
-        pairs = [(each, _expand(own or boundaries)) for grid, own in entries for each in grid]
         crossed = _expand(degradations), _expand(solvers), _expand(metrics)
-        return Plan(pairs, *crossed, images, tuning_images, seeds, dtype)
+        return Plan(pairs, *crossed, images, tuning_images, seeds, dtype, _expand(references))
 
     def _images(self, sources: _Sources, name: str) -> list[Image]:
         items, base = _first_given(sources, name)
@@ -177,6 +192,18 @@ class Planner:
             for entry in entries
             for grid in self._grids("transform", [entry.transform], base)
         ]
+
+    def _references(self, given: Any, base: Path | None) -> list[Grid]:
+        specs: list[Any] = []
+        for item in as_list(given):
+            for name, thing in item.items() if isinstance(item, Mapping) else [(None, item)]:
+                # The same object for every part of a suite, so that it gets one name.
+                method = self._methods.setdefault(id(thing), (thing, as_reference(thing)))[1]
+                if not isinstance(thing, str):
+                    name = name or name_of(thing)
+                    name += "-2" if self._registry.gives_way("solver", name) else ""
+                specs.append({name: method} if name else method)
+        return self._grids("solver", specs, base)
 
     def _grids(self, kind: str, specs: Any, base: Path | None) -> list[Grid]:
         texts = []

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from benchkit.components.parameters import missing_requirement
-from benchkit.components.registry import Registry
+from benchkit.components.registry import Registry, bundled_plugins
 from benchkit.components.specs import Component, argument_digest
 from benchkit.errors import FRAMEWORK, InputError, Unsupported
 from benchkit.runner.keys.fingerprint import installed_plugin_roots
-from benchkit.runner.keys.keyed_specs import KeyedSpec, bundled_plugins
+from benchkit.runner.keys.keyed_specs import KeyedSpec
 from benchkit.runner.keys.packages import Packages, digest_of_files, framework_files
 from benchkit.runner.keys.usage import Use
 from benchkit.runner.messages import Bundle

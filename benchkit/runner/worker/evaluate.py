@@ -48,7 +48,7 @@ class Evaluation:
 def evaluate(
     clean: np.ndarray,
     observation: Observation,
-    frame: Frame,
+    frame: Frame | None,
     solver: Solver,
     metrics: Sequence[Metric],
     clock: Callable[[], float] = time.perf_counter,
@@ -61,7 +61,7 @@ def evaluate(
     measurements = observation.measurements
     input_psnr = psnr(measurements) if measurements.shape == clean.shape else None
     curve = _Curve(psnr, clock)
-    problem = Problem(observation, frame.canvas_shape, curve)
+    problem = Problem(observation, frame.canvas_shape if frame else clean.shape, curve)
     start = clock()
     solution = run_solver(solver, problem, frame)
     seconds = clock() - start - curve.seconds

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,10 +64,9 @@ class KeptFrame:
             self._lent[solver] = LentFrame(self.frame.canvas, lambda: self._bind().transform)
         return self._lent[solver]
 
-    def habits(self, reported: int) -> Habits:
-        """Return the habits of the one solver that has used this frame."""
-        held: dict[str, Any] = vars(self.frame.canvas)
-        return Habits(reported, [name for name in DERIVED if name in held])
+    def derived(self) -> list[str]:
+        """Name what the frame has been asked to work out so far."""
+        return [name for name in DERIVED if name in vars(self.frame.canvas)]
 
     def prepare(self, habits: Habits) -> None:
         """Do the set-up that a solver would cause, without running the solver."""

@@ -87,7 +87,8 @@ class WorkerState:
         boundaries = getattr(built, "boundaries", ()) if component.kind == "transform" else ()
         if isinstance(boundaries, str):
             raise TypeError(f"boundaries must be a tuple of names, such as ({boundaries!r},)")
-        return {"status": "ok", "boundaries": [str(name) for name in boundaries]}
+        facts = {"boundaries": [str(name) for name in boundaries]}
+        return {"status": "ok", "needs_frame": bool(getattr(built, "needs_frame", True)), **facts}
 
 
 @functools.cache

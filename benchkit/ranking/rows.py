@@ -1,0 +1,208 @@
+"""A leaderboard and its rows, as data."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from benchkit.ranking import tasks
+from benchkit.ranking.statistics import RESOLUTION
+from benchkit.ranking.tasks import EXACT_PSNR, Entrant, Record, Task
+from benchkit.ranking.timings import TimingSetting
+from benchkit.text import listing
+
+
+@dataclass(slots=True)
+class Row:
+    """The row of a ranked entry or of a reference method.
+
+    Means are over images, after each image's seeds are averaged.
+
+    Attributes
+    ----------
+    scores : list of float
+        The PSNR on each of the leaderboard's images.
+    rank : int or None
+        None for a reference method.
+    rank_interval : (int, int) or None
+        The best and worst rank that the data allow.
+    difference, interval : float, (float, float) or None
+        Mean PSNR above the baseline's, and its simultaneous 95% interval.
+    wins : int or None
+        Images on which the PSNR is above the baseline's.
+    seconds : float or None
+        Mean time of one solve, on `machines` with `threads`.
+    capped : int
+        How many of its `cells` reached the solver's iteration limit before converging.
+    timing : mapping of str to float
+        Seconds of each operation that ``benchkit time`` measured.
+    is_added, is_sized, is_shipped : bool
+        Whether the user added the entry to a suite, whether its size was tuned, and whether its
+        scores came with the suite.
+    gains : mapping of Task to float
+        In an overall table, the difference from the baseline on each board.
+    """
+
+    entrant: Entrant
+    psnr: float
+    ssim: float | None
+    metrics: Mapping[str, float | None]
+    redundancy: float | None
+    seconds: float | None
+    machines: tuple[str, ...]
+    threads: tuple[int, ...]
+    tuned: str
+    tuned_at_edge: bool
+    capped: int
+    cells: int
+    scores: list[float]
+    is_added: bool = False
+    is_sized: bool = False
+    is_shipped: bool = False
+    rank: int | None = None
+    rank_interval: tuple[int, int] | None = None
+    difference: float | None = None
+    interval: tuple[float, float] | None = None
+    wins: int | None = None
+    timing: Mapping[str, float] = field(default_factory=dict)
+    gains: Mapping[Task, float] = field(default_factory=dict)
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is a method without a transform, whose label is in `entrant`."""
+        return self.rank is None
+
+
+@dataclass(slots=True)
+class Leaderboard:
+    """One task's entries.
+
+    Attributes
+    ----------
+    rows : list of Row
+        The ranked entries, highest mean PSNR first.
+    references : list of Row
+        The methods without a transform, on the same images.
+    first_estimate : float or None
+        The mean PSNR of the image that solvers start from.
+    part : dict or None
+        The ``task``, ``track`` and ``order`` that a suite gives this board.
+    boards : list of Leaderboard
+        For an overall table, the boards behind it.
+    unranked : dict of Entrant to str
+        The others, each with the reason.
+    images : list of str
+        The images over which the means are taken.
+    seeds : int
+        The largest number of seeds that any image has.
+    machine : str or None
+        The machine on which most entries ran. Only times from it are compared.
+    timed : TimingSetting or None
+        The setting of the rows' `timing`.
+    notes : list of str
+        What a reader must know about this task: images left out, a change of baseline.
+    """
+
+    task: Task
+    rows: list[Row] = field(default_factory=list)
+    unranked: dict[Entrant, str] = field(default_factory=dict)
+    images: list[str] = field(default_factory=list)
+    seeds: int = 0
+    baseline: Entrant | None = None
+    machine: str | None = None
+    timed: TimingSetting | None = None
+    notes: list[str] = field(default_factory=list)
+    references: list[Row] = field(default_factory=list)
+    first_estimate: float | None = None
+    part: Mapping[str, Any] | None = None
+    boards: list[Leaderboard] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """What a suite calls this board, such as "Denoise, Wiener track"; else empty."""
+        task, track = (self.part or {}).get("task") or "", (self.part or {}).get("track")
+        return f"{task}, {track} track" if track else task
+
+    @property
+    def title(self) -> str:
+        """A heading for the table."""
+        if self.boards:
+            precision = "" if self.task.dtype == "float64" else f" in {self.task.dtype}"
+            return f"Overall on {self.task.dataset}{precision}"
+        return f"{self.name}: {self.task}" if self.name else str(self.task)
+
+    @property
+    def table(self) -> list[Row]:
+        """The ranked entries with the references among them, highest mean PSNR first."""
+        return list(heapq.merge(self.rows, self.references, key=lambda row: -row.psnr))
+
+    def is_below_first_estimate(self, row: Row) -> bool:
+        """Return whether solving made the image worse, unless there was nothing to restore."""
+        first = self.first_estimate
+        return first is not None and first < EXACT_PSNR and row.psnr < first - RESOLUTION
+
+    def is_comparable(self, row: Row) -> bool:
+        """Return whether an entry's time was taken wholly on this leaderboard's machine."""
+        return row.seconds is not None and row.machines == (self.machine,)
+
+    def leading(self, most: int) -> list[Entrant]:
+        """Return the first `most` entries of the table, always including the baseline."""
+        entrants = [*(row.entrant for row in self.rows), *self.unranked][:most]
+        if self.baseline and self.baseline not in entrants:
+            entrants[-1] = self.baseline
+        return entrants
+
+
+def mean_of_known(values: Iterable[float | None]) -> float | None:
+    """Return the mean of the values that are neither None nor NaN, if there are any."""
+    known = [value for value in values if value is not None and not math.isnan(value)]
+    return sum(known) / len(known) if known else None
+
+
+def summarise(entrant: Entrant, images: dict[str, list[Record]]) -> Row:
+    """Return an entry's row, not yet ranked, from its records on each image."""
+    records = [record for seeds in images.values() for record in seeds]
+    scores = [tasks.image_psnr(seeds) for seeds in images.values()]
+
+    def mean(key: str) -> float | None:
+        return mean_of_known(
+            mean_of_known([record.get(key) for record in seeds]) for seeds in images.values()
+        )
+
+    def mean_metric(spec: str) -> float | None:
+        values = [[(r.get("metrics") or {}).get(spec) for r in seeds] for seeds in images.values()]
+        # If some cells lack the metric, its mean cannot be compared with other entries' means.
+        return (
+            None
+            if any(None in seeds for seeds in values)
+            else mean_of_known(map(mean_of_known, values))
+        )
+
+    def has(flag: str) -> bool:
+        return any(record.get(flag) for record in records)
+
+    def distinct(key: str) -> tuple:
+        return tuple(sorted({record.get(key) for record in records} - {None, ""}))
+
+    specs = sorted({spec for record in records for spec in record.get("metrics") or ()})
+    return Row(
+        entrant,
+        psnr=sum(scores) / len(scores),
+        ssim=mean("ssim"),
+        metrics={spec: mean_metric(spec) for spec in specs},
+        redundancy=mean("redundancy"),
+        seconds=mean("seconds"),
+        machines=distinct("machine") or ("an unknown machine",),
+        threads=distinct("threads"),
+        tuned=listing(distinct("tuned"), 2),
+        tuned_at_edge=has("tuned_at_edge"),
+        capped=sum(record.get("converged") is False for record in records),
+        cells=len(records),
+        scores=scores,
+        is_added=has("added"),
+        is_sized=has("sized"),
+        is_shipped=has("shipped"),
+    )

@@ -1,0 +1,88 @@
+"""The overall table and the verdict, from scores that are known by construction."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchkit.ranking.leaderboard import build
+from benchkit.ranking.overall import overall_tables
+from benchkit.ranking.tasks import Entrant
+from benchkit.ranking.verdicts import verdict
+from benchkit.report.export import render
+
+BOARDS = [(task, track) for task in "ABCD" for track in ("sparse", "Wiener")] + [("E", None)]
+# Gains over the DCT on each board, and redundancy.
+ENTRIES = {
+    "dct": ([0] * 9, 1),
+    "lapped": ([1] * 9, 2),
+    "wide": ([5] * 9, 4),
+    "mine": ([2, 2, 1, 1, 0, 0, 2, 0, 9], 2),
+}
+
+
+@pytest.fixture
+def records(make_records):
+    rng, found = np.random.default_rng(0), []
+    difficulty = rng.uniform(20, 35, 10)
+    for order, (task, track) in enumerate(BOARDS):
+        for name, (gains, redundancy) in ENTRIES.items():
+            scores = difficulty + gains[order] + rng.normal(0, 0.05, 10)
+            found += make_records(
+                {name: scores},
+                degradation=task,
+                solver=str(track),
+                redundancy=redundancy,
+                board={"task": task, "track": track, "order": order},
+                added=name == "mine",
+            )
+    return found
+
+
+def test_the_overall_score_is_the_gain_averaged_for_each_image_over_the_tracks(records):
+    export = pd.read_csv(io.StringIO(render(overall_tables(build(records)), "csv")))
+    cells = pd.DataFrame(records).query("degradation != 'E'")
+    means = cells.pivot_table("psnr", "image", "transform")
+    gains = means["mine"] - means["dct"]
+    half = stats.t.ppf(1 - 0.025 / 3, 9) * gains.sem()
+    row = export.set_index("transform").loc["mine"]
+    assert [row.difference, row.interval_high] == pytest.approx(
+        [gains.mean(), gains.mean() + half], abs=1e-4
+    )
+    assert list(export["rank"]) == [1, 2, 2, 4]
+    assert list(row.iloc[-9:]) == pytest.approx(ENTRIES["mine"][0], abs=0.1)
+
+
+def test_the_verdict_needs_both_tracks_and_ignores_more_redundant_entries(records):
+    (table,) = overall_tables(build(records))
+    first, *tasks = verdict(table, Entrant("mine", "none"))
+    assert first.startswith("mine ranks 2 of 4 overall, shared with lapped")
+    assert [text.partition(" (")[0] for text in tasks] == [
+        "A: it beats lapped",
+        "B: it ties with lapped",
+        "C: it loses to lapped",
+        "D: the two tracks disagree about lapped: mine beats it on the sparse track",
+        "E: it beats lapped",
+    ]
+
+
+def test_an_entry_that_misses_a_board_has_no_overall_rank(records):
+    lacking = [r for r in records if (r["transform"], r["solver"]) != ("mine", "sparse")]
+    (table,) = overall_tables(build(lacking))
+    assert "no rank on 4 of 8 boards" in table.unranked[Entrant("mine", "none")]
+    assert "no verdict" in verdict(table, Entrant("mine", "none"))[1]
+
+
+def test_any_suite_has_an_overall_table_on_request_and_untuned_sizes_are_noted(make_records):
+    records = [
+        record
+        for solver, gain in (("a", 1), ("b", 3))
+        for name, scores in (("dct", [30, 31]), ("mine", [30 + gain, 31 + gain]))
+        for record in make_records({name: scores}, solver=solver, sized=name == "dct")
+    ]
+    assert not overall_tables(build(records))
+    (table,) = overall_tables(build(records), of_any_suite=True)
+    assert table.rows[0].difference == 2
+    assert "The size was not tuned for mine" in table.notes[0]
