@@ -4,7 +4,8 @@ from pathlib import Path
 
 import benchkit
 
-# Each transform enters once, under its best boundary, with its size tuned for each board.
+# Each transform enters once, with its size tuned for each board, under its best boundary on the
+# tuning images (results/boundaries.md). A tie there goes to the transform's default.
 _ENTRIES = (
     *(f"{name}:block=tune" for name in ("dct", "dft", "dht", "dadcf", "dadcf-pyramid")),
     *(f"{name}:block=tune" for name in ("rdadcf", "bddct")),
