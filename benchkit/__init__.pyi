@@ -16,6 +16,8 @@ from .contracts import Transform as Transform
 from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .errors import Unsupported as Unsupported
+from .frames.adapters.functions import from_functions as from_functions
+from .frames.bands.measure import Bands as Bands
 from .frames.block.transform import BlockTransform as BlockTransform
 from .frames.frame import Frame as Frame
 from .frames.lapped.transform import LappedTransform as LappedTransform
@@ -27,6 +29,8 @@ from .kernels.buffers import aligned_empty as aligned_empty
 from .kernels.buffers import read_only as read_only
 from .kernels.compiler import kernel as kernel
 from .kernels.threads import spread as spread
+from .observation import Observation as Observation
+from .operators import Operator as Operator
 from .operators import as_real as as_real
 from .problem import Problem as Problem
 from .runner.execute import run as run

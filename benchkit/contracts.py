@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from benchkit.errors import Unsupported
+
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
     from benchkit.problem import Problem
 
 # The kinds of boundary. A transform may list one of these in place of a boundary's name.
 BOUNDARY_KINDS = EXTENSION, TERMINATION, PERIODIC = "extension", "termination", "periodic"
+NO_ADJOINT = "this needs the transform's adjoint, and it has only forward and inverse"
 
 
 def _missing_attribute(component: object, name: str, kind: str, binder: str) -> Any:
@@ -106,9 +109,13 @@ class Termination(Boundary):
 class Transform(ABC):
     """A linear map from an image to one array of real or complex coefficients.
 
-    Only `forward` and `adjoint` are required; the framework works out the rest. It takes a
-    shallow copy of the object for each image size, sets `shape`, `dtype` and `boundary` on it,
-    and calls `setup`. Keep ``__init__`` light: heavy work and imports belong in `setup`.
+    Define `forward`, and `adjoint` or `inverse` or both; the framework works out the rest. Without
+    `adjoint`, the solvers that need it are skipped. An object whose class defines a method that it
+    cannot offer, as a wrapper may, sets that attribute to None.
+
+    The framework takes a shallow copy of the object for each image size, sets `shape`, `dtype` and
+    `boundary` on it, and calls `setup`. Keep ``__init__`` light: heavy work and imports belong in
+    `setup`.
 
     `forward`, `adjoint`, `inverse` and `inverse_adjoint` get C-contiguous arrays, which they
     must not change, and return new ones. Each may take a keyword ``out``, a C-contiguous array to
@@ -175,12 +182,12 @@ class Transform(ABC):
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Return the coefficients of an image."""
 
-    @abstractmethod
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the real image ``F* c`` for which ``<x, F* c> = Re <F x, c>`` for every x."""
+        raise Unsupported(NO_ADJOINT)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        """Apply an exact left inverse. Without one, the framework uses least squares."""
+        """Apply a left inverse. Without one, the framework uses least squares."""
         raise NotImplementedError
 
     def inverse_adjoint(self, image: np.ndarray) -> np.ndarray:

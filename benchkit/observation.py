@@ -19,7 +19,8 @@ GREY_LEVELS = 255
 class Observation:
     """Measurements of an image, and how they were made. It does not hold the image.
 
-    Threads may share it: calls of its operator take turns.
+    `benchkit.degrade` makes one, and `benchkit.solve` takes it. Threads may share it: calls of its
+    operator take turns.
 
     Attributes
     ----------
@@ -31,6 +32,12 @@ class Observation:
         Read-only, noise included.
     noise_norm : float or None
         The Euclidean norm of the noise that was drawn, if known.
+
+    Examples
+    --------
+    >>> observation = benchkit.degrade(np.ones((4, 6)), "downsample:factor=2")
+    >>> isinstance(observation, benchkit.Observation), observation.measurements.shape
+    (True, (2, 3))
     """
 
     degradation: Degradation

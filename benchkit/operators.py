@@ -178,12 +178,23 @@ def template(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 class Operator:
-    """A linear map with its exact adjoint.
+    """A linear map A with its exact adjoint, as in ``problem.operator`` and ``frame.synthesis``.
 
-    Attributes
+    Parameters
     ----------
     forward, adjoint : callable
-        ``forward(array, out=None)``, and likewise the adjoint.
+        ``forward(array, out=None)``, and likewise the adjoint. They become its attributes.
+    domain : ndarray
+        Any array of the shape and type that `forward` takes.
+    norm : float, optional
+        An upper bound on ``|A x| / |x|``. By default it is estimated on first use.
+
+    Examples
+    --------
+    >>> def triple(array, out=None):
+    ...     return np.multiply(array, 3, out=out)
+    >>> round(benchkit.Operator(triple, triple, np.zeros((4, 4))).norm, 6)
+    3.0
     """
 
     def __init__(

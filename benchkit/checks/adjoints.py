@@ -73,8 +73,8 @@ def _adjoint_cause(forward: Method, adjoint: Method, expected: np.ndarray, toler
     )
 
 
-def probe_inverse(forward: Method, inverse: Method, tolerance: float) -> float:
-    """Check that `inverse` gives an image back from its coefficients."""
+def probe_inverse(forward: Method, inverse: Method, tolerance: float, advice: str) -> float:
+    """Check that `inverse` gives an image back. `advice` is for an error of no known cause."""
     image, found = forward.inputs[0], inverse(forward.outputs[0])
     if not np.isfinite(found).all():
         raise Fault("the inverse returns NaN or infinity")
@@ -87,8 +87,7 @@ def probe_inverse(forward: Method, inverse: Method, tolerance: float) -> float:
         cause = "wrong only near the border; it must undo the boundary too"
     if not cause and (shift := _shift_between(found, image, tolerance)):
         cause = f"shifted by {shift[0]} rows and {shift[1]} columns"
-    cause = cause or "not exact; leave it out, and the framework inverts by least squares"
-    raise Fault(f"the inverse is {cause}", error)
+    raise Fault(f"the inverse is {cause or f'not exact: {advice}'}", error)
 
 
 def _shift_between(found: np.ndarray, image: np.ndarray, tolerance: float) -> list[int] | None:

@@ -3,12 +3,16 @@
 import numpy as np
 
 from benchkit.checks.probes import Fault
+from benchkit.frames.bands.border import Places
+from benchkit.frames.bands.by_frequency import gains_in_middle
 from benchkit.frames.bands.inference import atom_at, noise_power
-from benchkit.frames.bands.measure import count_reals_per_coefficient, lowpass_mask
+from benchkit.frames.bands.lowpass import lowpass_mask
+from benchkit.frames.bands.measure import count_reals_per_coefficient
 from benchkit.frames.frame import Frame
 from benchkit.frames.properties import dc_leakage
 
 _GAIN_TOLERANCE = 0.05  # Relative; a wrong factor such as sqrt(2) is far outside it.
+_NOISY_TOLERANCE = 0.15  # The same without an adjoint, when only noise can measure a gain.
 _WORST_BANDS = 8  # Bands whose atoms are measured exactly.
 _ATOM_PLACES = (0.38, 0.45, 0.55, 0.62, 0.71)  # Fractions of a band, away from its ends.
 # Root mean square of the log gain about its band's mean. Border atoms alone stay well below.
@@ -33,7 +37,7 @@ def probe_bands(frame: Frame) -> str:
             "reals_per_coefficient is 1, but the coefficients are not conjugate pairs;"
             " redundancy and budgets would count half of their real numbers"
         )
-    bands = frame.bands
+    bands = frame.split_by_frequency.bands
     used = bands.gains[bands.sizes > 0]
     low, high = f"{used.min():.3g}", f"{used.max():.3g}"
     return (
@@ -76,20 +80,26 @@ def _probe_gains(frame: Frame, labels: np.ndarray, gains: np.ndarray, power: np.
     measured = np.sqrt(np.bincount(labels, power, gains.size) / np.maximum(sizes, 1))
     floor = 1e-6 * measured.max()
     errors = np.abs(gains - measured) / (measured + floor) * (sizes > 0)
+    tolerance = _GAIN_TOLERANCE if frame.has_adjoint else _NOISY_TOLERANCE
+    in_middle = None if frame.has_adjoint else gains_in_middle(frame, Places(frame), labels)
     for band in np.argsort(-errors)[:_WORST_BANDS]:
-        if errors[band] <= _GAIN_TOLERANCE:
+        if errors[band] <= tolerance:
             return
-        members = np.flatnonzero(labels == band)
-        places = members[(np.array(_ATOM_PLACES) * members.size).astype(int)]
-        norms = np.array([np.linalg.norm(atom_at(frame, place)) for place in places])
-        if (np.abs(gains[band] - norms) > _GAIN_TOLERANCE * norms + floor).all():
+        norms = _atom_norms(frame, labels == band) if in_middle is None else in_middle[[band]]
+        if (np.abs(gains[band] - norms) > tolerance * norms + floor).all():
             norm = float(np.median(norms))
-            is_variance = np.isclose(gains[band], norm**2, rtol=_GAIN_TOLERANCE)
+            is_variance = np.isclose(gains[band], norm**2, rtol=tolerance)
             raise Fault(
                 f"band {band} states a noise gain of {gains[band]:.4g}, but has {norm:.4g}"
                 + ("; state the root mean square, not the variance" if is_variance else ""),
                 abs(gains[band] - norm) / (norm + floor),
             )
+
+
+def _atom_norms(frame: Frame, band: np.ndarray) -> np.ndarray:
+    members = np.flatnonzero(band)
+    places = members[(np.array(_ATOM_PLACES) * members.size).astype(int)]
+    return np.array([np.linalg.norm(atom_at(frame, place)) for place in places])
 
 
 def _probe_lowpass(frame: Frame) -> None:

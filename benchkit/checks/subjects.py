@@ -13,7 +13,8 @@ from benchkit.checks.checklist import Checklist, Note
 from benchkit.checks.probes import Fault, Method, NoInverse, relative_error
 from benchkit.contracts import Boundary, Degradation, Transform
 from benchkit.errors import Unsupported
-from benchkit.frames.frame import Frame
+from benchkit.frames.frame import Frame, states
+from benchkit.frames.inverse_error import MOST_ERROR, describe_limit
 from benchkit.observation import set_up_degradation
 from benchkit.operators import Lock, template
 
@@ -23,6 +24,10 @@ DEGRADED_SHAPE = (64, 128)  # Not square, so that swapped axes show.
 _STATED_TOLERANCE = 1e-6  # A stated bound or norm may be rounded to about six digits.
 WELL_BEHAVED = ("input unchanged", "same output twice", "linearity")
 CORE = (*WELL_BEHAVED, "adjoint")
+_WITHOUT_ADJOINT = (
+    "none is defined, so only the solvers that shrink coefficients and invert will run; an adjoint"
+    " would add those that minimise a cost or search for atoms, and the frame bounds"
+)
 
 
 def small_shape(transform: Transform, side: int = _SMALL_SIDE) -> tuple[int, int]:
@@ -39,7 +44,8 @@ class Subject:
 
     def __init__(self, methods: list[Method], dtype: Any) -> None:
         self.methods, self.tolerance = methods, probes.tolerance_for(dtype)
-        self.forward, self.adjoint = methods[:2]
+        self.forward = methods[0]
+        self.adjoint = next((method for method in methods if method.name == "adjoint"), None)
 
     def input_unchanged(self) -> float:
         """Check that no method changes its argument."""
@@ -55,8 +61,8 @@ class Subject:
         return max(probes.probe_linear(method, self.tolerance) for method in self.methods)
 
     def transposed(self) -> float:
-        """Check the adjoint by the dot test."""
-        return probe_adjoint(self.forward, self.adjoint, self.tolerance)
+        """Check the adjoint by the dot test, if there is one."""
+        return probe_adjoint(self.forward, self.adjoint, self.tolerance) if self.adjoint else 0.0
 
     def statements(self) -> float:
         """Check whatever else the plugin promises."""
@@ -83,7 +89,8 @@ class Subject:
         checklist.run("input unchanged", self.input_unchanged)
         checklist.run("same output twice", repeatable)
         checklist.run("linearity", self.linear, ("same output twice",))
-        checklist.run("adjoint", self.transposed, ("same output twice", "linearity"))
+        adjoint = self.transposed if self.adjoint else lambda: Note(_WITHOUT_ADJOINT)
+        checklist.run("adjoint", adjoint, ("same output twice", "linearity"))
 
     def _difference(self, other: Subject) -> float:
         if other.forward.gives.shape != self.forward.gives.shape:
@@ -129,16 +136,23 @@ class TransformSubject(Subject):
         self.stated = {
             name: Method(name, getattr(frame.transform, name), *sides[name])
             for name in sides
-            if getattr(type(transform), name) is not getattr(Transform, name)
+            if states(frame.transform, name)
         }
         super().__init__(list(self.stated.values()), dtype)
 
     def reconstructs(self) -> float:
         """Check the inverse, stated or worked out, and its own adjoint if that is stated."""
         inverse = self.stated.get("inverse") or Method(
-            "inverse", self._least_squares, self.adjoint.takes, self.adjoint.gives
+            "inverse", self._least_squares, self.forward.gives, self.forward.takes
         )
-        error = probe_inverse(self.forward, inverse, self.tolerance)
+        advice = describe_limit()
+        if self.adjoint:
+            advice += "; leave it out, and the framework inverts by least squares"
+        tolerance = max(self.tolerance, MOST_ERROR if "inverse" in self.stated else 0)
+        error = probe_inverse(self.forward, inverse, tolerance, advice)
+        error = max(error, self.frame.inverse_error)
+        if self.frame.inverse_error > MOST_ERROR:  # The tolerance of float32 is wider.
+            raise Fault(f"the inverse is not exact: {advice}", self.frame.inverse_error)
         if self.stated.keys() >= {"inverse", "inverse_adjoint"}:
             transpose = self.stated["inverse_adjoint"]
             error = max(error, probe_adjoint(inverse, transpose, self.tolerance))
@@ -153,7 +167,7 @@ class TransformSubject(Subject):
     def within_bounds(self, steps: int = probes.QUICK_STEPS) -> float:
         """Check that ``|F x|^2 / |x|^2`` stays inside the stated frame bounds."""
         stated = self.frame.transform.bounds
-        if stated is None:
+        if stated is None or self.adjoint is None:
             return 0.0
         if np.shape(stated) != (2,) or not 0 <= stated[0] <= stated[1] or not stated[1]:
             raise Fault(f"bounds must be a pair A, B with 0 <= A <= B, not {stated}")
@@ -193,7 +207,7 @@ class DegradationSubject(Subject):
 
     def statements(self, steps: int = probes.QUICK_STEPS) -> float:
         """Check the stated mask, orthonormal rows and norm, on which solvers rely."""
-        bound, forward, adjoint = self.bound, self.forward, self.adjoint
+        bound, forward, adjoint = self.bound, *self.methods
         if bound.mask is not None:
             if np.shape(bound.mask) != bound.shape or forward.gives.shape != bound.shape:
                 raise Fault("with a mask, both it and the measurements have the image's shape")

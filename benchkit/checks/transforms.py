@@ -23,7 +23,9 @@ from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.contracts import BOUNDARY_KINDS, PERIODIC, Boundary, Transform
 from benchkit.errors import Unsupported, suggest
+from benchkit.frames.bands.inference import adjoint_or_inverse
 from benchkit.frames.frame import Frame, refusal
+from benchkit.frames.inverse_error import describe_error
 from benchkit.frames.properties import describe_bounds, describe_leakage
 
 
@@ -113,16 +115,20 @@ class TransformChecks:
     def _passes_on(self, shape: tuple[int, int]) -> bool:
         return attempt(lambda: self._on(shape).essentials())[0] == "ok"
 
-    def _reconstructs(self) -> str:
+    def _reconstructs(self) -> str | Note:
         try:
             error = self.subject.reconstructs()
         except Unsupported as singular:
             raise Fault(str(singular)) from None
         how = "its own inverse" if "inverse" in self.subject.stated else "least squares"
+        if error > self.subject.tolerance:
+            return Note(f"error {error:.1e}, by {how}, which {describe_error(error)}")
         return f"error {error:.1e}, by {how}"
 
     def _bounds(self) -> str | Note:
         subject, stated = self.subject, self.subject.frame.transform.bounds
+        if subject.adjoint is None:
+            return Note("not measured: that needs the transform's adjoint")
         subject.within_bounds(FULL_STEPS)
         measured = measure_bounds(subject.forward, subject.adjoint, FULL_STEPS)
         text = describe_bounds(measured)
@@ -139,11 +145,11 @@ class TransformChecks:
         side = max(small_shape(self.transform, side)[0], *self.subject.frame.shape)
         try:
             frame = Frame(self.transform, (side, side), boundary).canvas
-            frame.adjoint(frame.forward(np.zeros(frame.shape)))
+            adjoint_or_inverse(frame)(frame.forward(np.zeros(frame.shape)))
         except (Exception, SystemExit):  # Whether it may refuse a shape is for "odd shapes" to say.
             frame = self.subject.frame.canvas
-        found = probe_bands(frame)
-        return Note(f"{found}. {frame.bands.doubt}") if frame.bands.doubt else found
+        found, doubt = probe_bands(frame), frame.split_by_frequency.bands.doubt
+        return Note(f"{found}. {doubt}") if doubt else found
 
     def _leakage(self) -> str | Note:
         text = describe_leakage(self.subject.frame.canvas)

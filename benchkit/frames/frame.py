@@ -3,16 +3,23 @@
 # ruff: noqa: D401 (it does not know our cached_property for a property)
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from benchkit.contracts import EXTENSION, TERMINATION, Boundary, Transform
+from benchkit.contracts import EXTENSION, NO_ADJOINT, TERMINATION, Boundary, Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.frames.bands.measure import Bands, count_reals_per_coefficient, find_bands
+from benchkit.frames.bands.measure import (
+    Bands,
+    count_reals_per_coefficient,
+    find_bands,
+    find_frequency_bands,
+)
+from benchkit.frames.inverse_error import round_trip_error
 from benchkit.frames.least_squares import least_squares_synthesis
 from benchkit.frames.padding import Padding
 from benchkit.kernels.buffers import aligned_empty, result_array
@@ -58,6 +65,27 @@ def refusal(
     return f"the transform does not take the boundary '{boundary.name}'{why}; it takes {taken}"
 
 
+def states(transform: Transform, method: str) -> bool:
+    """Say whether a transform offers one of its optional methods."""
+    is_defined = getattr(type(transform), method) is not getattr(Transform, method)
+    return is_defined and getattr(transform, method) is not None
+
+
+def _checked_sample(sample: Any) -> np.ndarray:
+    """Return what `forward` gave, or name the adapter that takes it."""
+    if isinstance(sample, np.ndarray) and sample.dtype.kind in "fciu":
+        return sample
+    hint = ""
+    if hasattr(sample, "matvec"):
+        hint = "; benchkit.from_operator(make) takes a function from a shape to a linear operator"
+    elif isinstance(sample, Sequence | Mapping) or hasattr(sample, "__array__"):
+        hint = (
+            "; benchkit.from_functions(forward, inverse) takes tensors, and lists, tuples and"
+            " dicts of arrays"
+        )
+    raise TypeError(f"forward returned {type(sample).__name__}, not one numeric array{hint}")
+
+
 def _pair(value: int | tuple[int, int]) -> tuple[int, int]:
     rows, columns = np.broadcast_to(value, 2)
     return int(rows), int(columns)
@@ -93,6 +121,8 @@ class Frame:
         Real or complex, of the precision of `dtype`.
     block_size : int or None
         Side of the transform's blocks, if it has any.
+    has_adjoint : bool
+        If False, `adjoint`, `norm`, `bounds` and `synthesis` raise `benchkit.Unsupported`.
     transform : Transform
         The bound copy of the transform.
 
@@ -114,10 +144,11 @@ class Frame:
         self.transform = bound = _bind(transform, self.shape, boundary, self.dtype)
         self.canvas_shape, self.block_size = bound.shape, bound.block_size
         self._padding = Padding(self.shape, self.canvas_shape)
+        self._unbound, self.has_adjoint = copy.copy(transform), states(bound, "adjoint")
 
-        sample = bound.forward(np.zeros(self.canvas_shape, self.dtype))
-        if not isinstance(sample, np.ndarray) or sample.dtype.kind not in "fciu":
-            raise TypeError(f"forward returned {type(sample).__name__}, not one numeric array")
+        sample = _checked_sample(bound.forward(np.zeros(self.canvas_shape, self.dtype)))
+        if not self.has_adjoint and not states(bound, "inverse"):
+            raise TypeError("the transform has only forward; define its inverse or adjoint too")
         self.coefficient_shape = sample.shape
         is_complex = sample.dtype.kind == "c"
         self.coefficient_dtype = np.result_type(
@@ -127,7 +158,8 @@ class Frame:
         self._coefficients = template(self.coefficient_shape, self.coefficient_dtype)
         self._lock = Lock()  # Shared with `canvas`, which has the same transform.
         self._forward = self._guarded("forward", self._images, self._coefficients)
-        self._adjoint = self._guarded("adjoint", self._coefficients, self._images)
+        if self.has_adjoint:
+            self._adjoint = self._guarded("adjoint", self._coefficients, self._images)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the coefficients ``F x`` of an image."""
@@ -139,6 +171,7 @@ class Frame:
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return ``F* c``, the exact adjoint in the real inner product; often not the inverse."""
+        self._require_adjoint()
         if not self._padding.is_needed:
             return self._adjoint(coefficients, out)
         with self._lock:
@@ -146,7 +179,7 @@ class Frame:
             return self._deliver(self._padding.fold(whole), out)
 
     def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Return the image with these coefficients: an exact left inverse of `forward`."""
+        """Return the image with these coefficients: a left inverse of `forward`."""
         if not self._padding.is_needed:
             return self._inverse(coefficients, out)
         with self._lock:
@@ -159,7 +192,7 @@ class Frame:
         if not self._padding.is_needed:
             return self
         whole = copy.copy(self)
-        for name in vars(whole).keys() & {"synthesis", "norm", "bounds"}:
+        for name in vars(whole).keys() & {"synthesis", "norm", "bounds", "split_by_frequency"}:
             delattr(whole, name)
         whole.shape = self.canvas_shape
         whole._padding = Padding(self.canvas_shape, self.canvas_shape)
@@ -172,6 +205,7 @@ class Frame:
         This is the dictionary for synthesis solvers. Its adjoint is the analysis only if the
         frame is Parseval.
         """
+        self._require_adjoint()
         if self._padding.is_needed:
             whole, padding = self.canvas.synthesis, self._padding
 
@@ -184,7 +218,7 @@ class Frame:
                 transpose,
                 self._coefficients,
             )
-        if self._states("inverse") and self._states("inverse_adjoint"):
+        if states(self.transform, "inverse") and states(self.transform, "inverse_adjoint"):
             adjoint = self._guarded("inverse_adjoint", self._images, self._coefficients)
             return Operator(self._inverse, adjoint, self._coefficients)
         return least_squares_synthesis(self._analysis(), self._images, self._coefficients)
@@ -208,6 +242,36 @@ class Frame:
             return vars(self).get("bands") or vars(self).setdefault("bands", find_bands(self))
 
     @cached_property
+    def split_by_frequency(self) -> Frame:
+        """The same frame, with `bands` that differ in frequency response even if not in gain.
+
+        A solver that adapts to each band's statistics should use this. It is the frame itself if
+        the transform states its bands.
+        """
+        with self._lock:
+            if self._padding.is_needed:
+                bands = self.canvas.split_by_frequency.bands
+            else:
+                bands = find_frequency_bands(self)
+        if bands is self.bands:
+            return self
+        split = copy.copy(self)
+        canvas = self.canvas.split_by_frequency if self._padding.is_needed else split
+        vars(split).update(bands=bands, canvas=canvas, split_by_frequency=split)
+        return split
+
+    @cached_property
+    def inverse_error(self) -> float:
+        """The relative error of ``inverse(forward(x))``, or 0 if it is negligible."""
+        if self._padding.is_needed:
+            return self.canvas.inverse_error
+        error = round_trip_error(self) if states(self.transform, "inverse") else 0.0
+        if error and self.dtype != np.float64:  # It may be rounding error alone.
+            with contextlib.suppress(Exception):
+                return Frame(self._unbound, self.shape, self.transform.boundary).inverse_error
+        return error
+
+    @cached_property
     def reals_per_coefficient(self) -> int:
         """Real numbers that one coefficient costs in a budget."""
         return self.transform.reals_per_coefficient or count_reals_per_coefficient(self.canvas)
@@ -215,7 +279,11 @@ class Frame:
     @property
     def redundancy(self) -> float:
         """Real numbers in the coefficients, for each pixel of the canvas."""
-        reals = math.prod(self.coefficient_shape) * self.reals_per_coefficient
+        reals = math.prod(self.coefficient_shape)
+        if real := getattr(self.transform, "_real_among_complex", 0):
+            reals = real + (reals - real) * count_reals_per_coefficient(self.canvas)
+        else:
+            reals *= self.reals_per_coefficient
         return reals / math.prod(self.canvas_shape)
 
     def as_linear_operator(self) -> LinearOperator:
@@ -239,7 +307,7 @@ class Frame:
 
     @cached_property
     def _inverse(self) -> Apply:
-        if self._states("inverse"):
+        if states(self.transform, "inverse"):
             return self._guarded("inverse", self._coefficients, self._images)
         return self.canvas.synthesis.forward
 
@@ -250,10 +318,12 @@ class Frame:
     def _guarded(self, method: str, takes: np.ndarray, gives: np.ndarray) -> Guarded:
         return Guarded(getattr(self.transform, method), method, takes, gives, self._lock)
 
-    def _states(self, method: str) -> bool:
-        return getattr(type(self.transform), method) is not getattr(Transform, method)
+    def _require_adjoint(self) -> None:
+        if not self.has_adjoint:
+            raise Unsupported(NO_ADJOINT)
 
     def _stated_bounds(self) -> tuple[float, float] | None:
+        self._require_adjoint()
         return None if self._padding.is_needed else self.transform.bounds
 
     def _analysis(self) -> Operator:

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchkit.contracts import EXTENSION, TERMINATION, Transform
 from benchkit.errors import InputError
+from benchkit.frames.bands.measure import Bands
 from benchkit.frames.frame import Frame
 from benchkit.kernels.buffers import aligned_empty, result_array
 from benchkit.operators import Apply
@@ -60,6 +61,8 @@ class UnionTransform(Transform):
         if all(bounds):
             self.bounds = tuple(np.mean(bounds, axis=0).tolist())
         self.reals_per_coefficient = max(frame.reals_per_coefficient for frame in self._frames)
+        if not all(frame.has_adjoint for frame in self._frames):
+            vars(self).update(adjoint=None, inverse_adjoint=None)
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Stack the parts' coefficients."""
@@ -71,7 +74,8 @@ class UnionTransform(Transform):
 
     def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Average the parts' inverses."""
-        return self._sum([frame.synthesis.forward for frame in self._frames], coefficients, out)
+        maps = [f.synthesis.forward if f.has_adjoint else f.inverse for f in self._frames]
+        return self._sum(maps, coefficients, out)
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the adjoint of `inverse`."""
@@ -79,12 +83,7 @@ class UnionTransform(Transform):
 
     def bands(self) -> np.ndarray:
         """Return the parts' bands, numbered on from one part to the next."""
-        firsts = np.cumsum([0] + [frame.bands.gains.size for frame in self._frames])
-        labels = np.empty(self._places[-1].stop, np.min_scalar_type(firsts[-1]))
-        for frame, part, first in zip(self._frames, self._split(labels), firsts, strict=False):
-            part[...] = frame.bands.labels
-            part += labels.dtype.type(first)
-        return labels
+        return self._joined_labels([frame.bands for frame in self._frames])
 
     def lowpass(self) -> np.ndarray:
         """Return the mask of every part's lowpass."""
@@ -97,6 +96,27 @@ class UnionTransform(Transform):
     @property
     def _doubt_of_parts(self) -> str:
         return next(filter(None, (frame.bands.doubt for frame in self._frames)), "")
+
+    def _frequency_bands_of_parts(self) -> Bands | None:
+        """Join the parts' bands split by frequency, or return None if that splits none."""
+        if all(frame.split_by_frequency is frame for frame in self._frames):
+            return None
+        parts = [frame.split_by_frequency.bands for frame in self._frames]
+        return Bands(
+            self._joined_labels(parts),
+            np.concatenate([bands.sizes for bands in parts]),
+            np.concatenate([bands.gains for bands in parts]) * self._weight,
+            np.concatenate([bands.lowpass for bands in parts]),
+            next(filter(None, (bands.doubt for bands in parts)), ""),
+        )
+
+    def _joined_labels(self, parts: list[Bands]) -> np.ndarray:
+        firsts = np.cumsum([0] + [bands.gains.size for bands in parts])
+        labels = np.empty(self._places[-1].stop, np.min_scalar_type(firsts[-1]))
+        for bands, part, first in zip(parts, self._split(labels), firsts, strict=False):
+            part[...] = bands.labels
+            part += labels.dtype.type(first)
+        return labels
 
     def _split(self, coefficients: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self._frames, self._places, strict=True)

@@ -42,7 +42,7 @@ FAULTS = {
     "SharedState": ("odd shapes", "copies share"),
     "WrongInSingle": ("float32", "2 times too small"),
     "MistypedBoundary": ("set-up", "did you mean 'periodic'"),
-    "ListOfBands": ("set-up", "not one numeric array"),
+    "ListOfBands": ("set-up", "not one numeric array; benchkit.from_functions"),
     "OneSided": ("keeps the signal", "between its two new ends"),
     "TooShort": ("keeps the signal", "length 40, width 12"),
     "Greatest": ("linearity", "not linear"),

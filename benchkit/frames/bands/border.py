@@ -16,7 +16,8 @@ _PLACE_PROBES, _MATCH_PROBES = 8, 4  # Noise images.
 _CANDIDATES = 8  # Nearest atoms that are tried as the next along an axis.
 _LEAST_STEP, _SAME_STEP = 0.25, 0.3  # In pixels, and relative.
 _LEAST_SUPPORT = 0.3  # The share of a band's atoms whose neighbour must lie at the same offset.
-_FAR = 0.4  # A share of the side. Past a band's end comes an atom of the opposite border.
+FAR = 0.4  # A share of the side. Past a band's end comes an atom of the opposite border.
+_MIDDLE = 0.35  # A distance from the centre, as a share of the side.
 _ROUNDING = 1000  # Machine epsilons.
 _MOST_MATCHED = 0.9999  # A share of energy.
 
@@ -32,6 +33,8 @@ class Places:
         The centroid of its energy, from -0.5 to 0.5 along each axis of the image.
     off_centre : ndarray
         The larger of the two distances from the image's centre.
+    in_middle : ndarray of bool
+        Whether it lies away from the border, and is not zero.
     """
 
     def __init__(self, frame: Frame) -> None:
@@ -49,6 +52,7 @@ class Places:
         self.power = sums[0] / _PLACE_PROBES
         self.centres = sums[1:] / np.where(sums[0] > 0, sums[0], 1)
         self.off_centre = np.abs(self.centres).max(axis=0)
+        self.in_middle = (self.off_centre < _MIDDLE) & (self.power > 0)
 
     def off_centre_of(self, energy: np.ndarray) -> float:
         """Return `off_centre` exactly, for one atom's squared moduli."""
@@ -101,7 +105,7 @@ def follow_layout(
             inside = (target >= 0) & (target < found.size)
             source, target = front[inside], target[inside]
             apart = np.abs(places.centres[:, target] - places.centres[:, source]).max(axis=0)
-            target = target[(alike[target] | (is_open[target] & (apart < _FAR))) & ~found[target]]
+            target = target[(alike[target] | (is_open[target] & (apart < FAR))) & ~found[target]]
             found[target] = True
             reached.append(target)
         front = np.concatenate(reached)
@@ -117,7 +121,7 @@ def match_cut_atoms(frame: Frame, central: int, steps: list[Step]) -> np.ndarray
     from scipy.spatial import KDTree
 
     strides = [round(step.pixels) for step in steps]
-    if not all(strides):
+    if not all(strides) or not frame.has_adjoint:
         return None
     atom = atom_at(frame, central)
     shifts = tuple(slice((n - 1) % by, None, by) for n, by in zip(atom.shape, strides, strict=True))

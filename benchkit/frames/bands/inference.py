@@ -42,6 +42,16 @@ def atom_at(frame: Frame, position: int, synthesise: Apply | None = None) -> np.
     return atom - 1j * synthesise(1j * impulse) if impulse.dtype.kind == "c" else atom
 
 
+def adjoint_or_inverse(frame: Frame) -> Apply:
+    """Return the adjoint or, lacking one, the inverse, whose atoms lie in about the same places."""
+    return frame.adjoint if frame.has_adjoint else frame.inverse
+
+
+def atom_or_dual(frame: Frame, position: int) -> np.ndarray:
+    """Return an analysis atom or, without an adjoint, the synthesis atom that stands in for it."""
+    return atom_at(frame, position, adjoint_or_inverse(frame))
+
+
 def atom_energy(frame: Frame, position: int, synthesise: Apply | None = None) -> float:
     """Return the squared norm of one analysis atom, or of the atom that `synthesise` makes."""
     atom = atom_at(frame, position, synthesise)
@@ -53,18 +63,20 @@ def infer_labels(frame: Frame) -> tuple[np.ndarray, str]:
 
     If the atoms are orthogonal, their norms are found exactly. Otherwise white noise divides the
     coefficients into regions, and the norm of one atom from each decides which regions share a
-    band.
+    band. Without an adjoint, a region's mean power stands in for that norm.
     """
-    gains = _orthogonal_gains(frame)
+    gains = orthogonal_gains(frame)
     if gains is not None:
         return collapse(group_values(gains, _MOST_BANDS)), ""
     first, second = noise_power(frame, 1), noise_power(frame, 2)
     floor = max(_POWER_FLOOR * float(first.max()), float(np.finfo(frame.dtype).tiny))
     regions = even_regions(np.log(first + floor), np.log(second + floor), _MOST_REGIONS)
-    centres = [region[tuple(side // 2 for side in region.shape)] for region in regions]
-    bands = group_values(
-        np.array([atom_energy(frame, centre) ** 0.5 for centre in centres]), _MOST_BANDS
-    )
+    if frame.has_adjoint:
+        centres = [region[tuple(side // 2 for side in region.shape)] for region in regions]
+        powers = [atom_energy(frame, centre) for centre in centres]
+    else:
+        powers = [np.mean(first.take(region) + second.take(region)) / 2 for region in regions]
+    bands = group_values(np.array([power**0.5 for power in powers]), _MOST_BANDS)
     labels = np.empty(first.size, bands.dtype)
     for region, band in zip(regions, bands, strict=True):
         labels[region] = band
@@ -85,9 +97,9 @@ def _spread(labels: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
     return max(float(relative.sum()) / labels.size, 0.0) ** 0.5
 
 
-def _orthogonal_gains(frame: Frame) -> np.ndarray | None:
+def orthogonal_gains(frame: Frame) -> np.ndarray | None:
     """Return each atom's norm if ``F F*`` is diagonal, as two random sign vectors show."""
-    if frame.coefficient_dtype.kind == "c":
+    if frame.coefficient_dtype.kind == "c" or not frame.has_adjoint:
         return None
     rng = np.random.default_rng(0)
     signs = rng.integers(0, 2, (2, *frame.coefficient_shape), np.int8) * 2 - 1

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from benchkit.frames.bands.border import Places, follow_layout, match_cut_atoms, neighbours
-from benchkit.frames.bands.inference import atom_at, collapse, group_values
+from benchkit.frames.bands.inference import adjoint_or_inverse, atom_or_dual, collapse, group_values
 
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
@@ -46,10 +46,56 @@ class _Group(NamedTuple):
     off_centre: float
 
 
+def lowpass_mask(frame: Frame) -> tuple[np.ndarray, str]:
+    """Return a mask of the stated or else the inferred lowpass, and any doubt about it."""
+    stated = frame.transform.lowpass()
+    if stated is None:
+        return infer_lowpass(frame)
+    if isinstance(stated, np.ndarray) and stated.dtype == bool:
+        return stated, ""
+    mask = np.zeros(frame.coefficient_shape, bool)
+    mask[stated] = True
+    return mask, ""
+
+
 def infer_lowpass(frame: Frame) -> tuple[np.ndarray, str]:
     """Return a mask of the coefficients that carry a constant image, and any doubt about it."""
     mask, doubt = _Search(frame).run()
     return collapse(mask.reshape(frame.coefficient_shape)), doubt
+
+
+def lowpass_bands(
+    frame: Frame, places: Places, labels: np.ndarray, gains: np.ndarray, known: int
+) -> np.ndarray | None:
+    """Return whether each band is lowpass, or None if the lowpass is not made of whole bands.
+
+    This needs no atom. `labels` are flat, and only those below `known` are taken for true bands.
+    """
+    constant = frame.forward(np.ones(frame.shape)).ravel()
+    middle = np.flatnonzero(places.in_middle & (gains[labels] > 0))
+    dc_gains, bands = np.abs(constant[middle]) / gains[labels[middle]], labels[middle]
+    counts = np.bincount(bands, minlength=gains.size)
+    means = np.bincount(bands, dc_gains, gains.size) / np.maximum(counts, 1)
+    best = means.max()
+    if best <= max(_SINGLE_PIXEL, _HALF * dc_gains.max(initial=0)):
+        return None
+    is_lowpass = means > _STRONG * best
+    if is_lowpass[known:].any() or dc_gains[is_lowpass[bands]].min() < _HALF**2 * best:
+        return None
+    # A union's other lowpass bands may be finer, but each makes a constant by itself.
+    for band in np.flatnonzero((means > _SINGLE_PIXEL) & ~is_lowpass):
+        is_lowpass[band] = _makes_a_constant(frame, constant, labels == band, _FLAT_IMAGE)
+    return is_lowpass
+
+
+def _makes_a_constant(
+    frame: Frame, constant: np.ndarray, positions: np.ndarray, tolerance: float
+) -> bool:
+    part = np.zeros_like(constant)
+    part[positions] = constant[positions]
+    image = adjoint_or_inverse(frame)(part.reshape(frame.coefficient_shape))
+    middle = image[tuple(slice(side // 4, side - side // 4) for side in image.shape)]
+    return bool(middle.std() < tolerance * abs(middle.mean()))
 
 
 class _Search:
@@ -68,7 +114,8 @@ class _Search:
             # An extrapolating border can swamp every atom, but details still ignore a constant.
             if len(groups) == 1 and groups[0].members.size <= _HALF * np.prod(self.frame.shape):
                 mask[groups[0].members] = True
-            return mask, ""
+            # Synthesis atoms can be single pixels where the analysis atoms are not.
+            return mask, "" if self.frame.has_adjoint or mask.any() else _NONE_FOUND
         reach = max(_MIDDLE, min(group.off_centre for group in groups))
         inner = [group for group in groups if group.off_centre <= reach]
         is_lowpass = self._recognise(inner)
@@ -106,7 +153,7 @@ class _Search:
 
     def _judged(self, members: np.ndarray) -> _Group:
         central = int(members[self.places.off_centre[members].argmin()])
-        atom = atom_at(self.frame, central)
+        atom = atom_or_dual(self.frame, central)
         total, moduli = abs(atom.sum()), np.abs(atom)
         if not total:
             return _Group(members, central, 0.0, 0.0, 0.0)
@@ -148,11 +195,7 @@ class _Search:
         ]
 
     def _makes_a_constant(self, positions: np.ndarray, tolerance: float) -> bool:
-        part = np.zeros_like(self.constant)
-        part[positions] = self.constant[positions]
-        image = self.frame.adjoint(part.reshape(self.frame.coefficient_shape))
-        middle = image[tuple(slice(side // 4, side - side // 4) for side in image.shape)]
-        return bool(middle.std() < tolerance * abs(middle.mean()))
+        return _makes_a_constant(self.frame, self.constant, positions, tolerance)
 
     def _bands(self, chosen: list[_Group]) -> list[list[_Group]]:
         """Join groups of nearly one response: long atoms are cut a little even in the middle."""

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from benchkit.errors import Notice
+from benchkit.frames.bands.border import Places
+from benchkit.frames.bands.by_frequency import (
+    flat_labels,
+    gains_in_middle,
+    infer_by_frequency,
+    leaf_sizes,
+    lowpass_of_bands,
+)
 from benchkit.frames.bands.inference import atom_energy, infer_labels, noise_power
-from benchkit.frames.bands.lowpass import infer_lowpass
+from benchkit.frames.bands.lowpass import lowpass_mask
 
 if TYPE_CHECKING:
     from benchkit.frames.frame import Frame
@@ -41,6 +49,12 @@ class Bands:
         Whether each band is lowpass.
     doubt : str
         If the bands or the lowpass were inferred and may be wrong, a sentence that says so.
+
+    Examples
+    --------
+    >>> bands = benchkit.frame("dct:block=4", (16, 16)).bands
+    >>> isinstance(bands, benchkit.Bands), len(bands.gains), bands.sizes[bands.lowpass]
+    (True, 16, array([16]))
     """
 
     labels: np.ndarray
@@ -53,16 +67,49 @@ class Bands:
 def find_bands(frame: Frame) -> Bands:
     """Return the bands of a frame that has no padding."""
     stated = frame.transform.bands()
+    if stated is None and not _is_grouped_by_gain(frame):
+        labels, measured, mask, doubt = infer_by_frequency(frame, None)
+        return _with_lowpass(frame, labels, measured, mask, _noticed(doubt))
     labels, doubt = infer_labels(frame) if stated is None else (np.asarray(stated), "")
     gains = None if stated is None else frame.transform.noise_gains()
-    count = int(labels.max()) + 1 if gains is None else len(gains)
-    mask, lowpass_doubt = lowpass_mask(frame)
-    labels, mask = np.broadcast_arrays(labels, mask)
-    if doubt := doubt or lowpass_doubt:
-        warnings.warn(doubt, InferenceNotice, stacklevel=1)
+    if frame.has_adjoint or (gains is not None and frame.transform.lowpass() is not None):
+        mask, lowpass_doubt = lowpass_mask(frame)
+    else:
+        places, flat = Places(frame), flat_labels(frame, labels)
+        gains = gains_in_middle(frame, places, flat) if gains is None else np.asarray(gains, float)
+        mask, lowpass_doubt = lowpass_of_bands(frame, places, flat, gains, len(gains))
     # A union states the bands that were inferred for its parts.
-    doubt = doubt or getattr(frame.transform, "_doubt_of_parts", "")
+    doubt = _noticed(doubt or lowpass_doubt) or getattr(frame.transform, "_doubt_of_parts", "")
+    return _with_lowpass(frame, labels, gains, mask, doubt)
 
+
+def find_frequency_bands(frame: Frame) -> Bands:
+    """Return ``frame.bands`` itself, unless they are only groups of equal gain."""
+    if hasattr(frame.transform, "_frequency_bands_of_parts"):
+        return frame.transform._frequency_bands_of_parts() or frame.bands
+    if frame.transform.bands() is None and _is_grouped_by_gain(frame):
+        labels, gains, mask, doubt = infer_by_frequency(frame, frame.bands)
+        doubt = f"{frame.bands.doubt} {_noticed(doubt)}".strip()
+        return _with_lowpass(frame, labels, gains, mask, doubt)
+    return frame.bands
+
+
+def _is_grouped_by_gain(frame: Frame) -> bool:
+    """Say whether equal gains, which most solvers need alone, are the quicker way to bands."""
+    return frame.has_adjoint and len(leaf_sizes(frame)) == 1
+
+
+def _noticed(doubt: str) -> str:
+    if doubt:
+        warnings.warn(doubt, InferenceNotice, stacklevel=1)
+    return doubt
+
+
+def _with_lowpass(
+    frame: Frame, labels: np.ndarray, gains: np.ndarray | None, mask: np.ndarray, doubt: str
+) -> Bands:
+    count = int(labels.max()) + 1 if gains is None else len(gains)
+    labels, mask = np.broadcast_arrays(labels, mask)
     # A band that is only partly lowpass gives those coefficients to a new band.
     inside = np.bincount(labels[mask], minlength=count)
     lowpass = (inside > 0) & (inside == np.bincount(labels.ravel(), minlength=count))
@@ -80,18 +127,6 @@ def find_bands(frame: Frame) -> Bands:
     if gains is None:
         gains = _measure_gains(frame, labels, sizes)
     return Bands(labels, sizes, np.asarray(gains, float), lowpass, doubt)
-
-
-def lowpass_mask(frame: Frame) -> tuple[np.ndarray, str]:
-    """Return a mask of the stated or else the inferred lowpass, and any doubt about it."""
-    stated = frame.transform.lowpass()
-    if stated is None:
-        return infer_lowpass(frame)
-    if isinstance(stated, np.ndarray) and stated.dtype == bool:
-        return stated, ""
-    mask = np.zeros(frame.coefficient_shape, bool)
-    mask[stated] = True
-    return mask, ""
 
 
 def _measure_gains(frame: Frame, labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -9,12 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from benchkit.contracts import Solver
+from benchkit.errors import Unsupported
 from benchkit.frames.frame import Frame
+from benchkit.frames.inverse_error import error_sentence
 from benchkit.observation import Observation
 from benchkit.problem import Problem, run_solver
 from benchkit.runner.worker.lent_frame import DERIVED, LentFrame
 
 WARM_UP_ITERATIONS = 2  # The second meets the kernels that the first skips.
+
+_COUNTED_TWICE = (
+    "Some of its coefficients are real and some complex, and a budget counts each as two numbers."
+)
 
 
 class Habits(NamedTuple):
@@ -78,5 +84,13 @@ class KeptFrame:
 
     @property
     def doubt(self) -> str:
-        """What is uncertain about the frame's bands, if a solver has asked for them."""
-        return getattr(vars(self.frame.canvas).get("bands"), "doubt", "")
+        """What is uncertain about the frame's inverse, and about what solvers have asked of it."""
+        canvas = self.frame.canvas
+        asked = vars(canvas)
+        doubts = [getattr(vars(asked.get("split_by_frequency", canvas)).get("bands"), "doubt", "")]
+        is_mixed = getattr(canvas.transform, "_real_among_complex", 0)
+        if is_mixed and asked.get("reals_per_coefficient") == 2:
+            doubts.append(_COUNTED_TWICE)
+        with contextlib.suppress(Unsupported):  # This solver may have needed no inverse.
+            doubts.append(error_sentence(canvas.inverse_error))
+        return " ".join(filter(None, doubts))

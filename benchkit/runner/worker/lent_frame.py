@@ -13,7 +13,10 @@ from benchkit.contracts import Transform
 from benchkit.frames.frame import Frame
 
 # What a frame works out on first use, and keeps.
-DERIVED = ("bands", "norm", "bounds", "reals_per_coefficient", "synthesis")
+DERIVED = (
+    *("bands", "norm", "bounds", "reals_per_coefficient", "synthesis"),
+    *("split_by_frequency", "inverse_error"),
+)
 
 
 class LentFrame(Frame):
@@ -46,6 +49,13 @@ class LentFrame(Frame):
     norm = cached_property(lambda self: self._kept.norm)
     bounds = cached_property(lambda self: tuple(self._kept.bounds))
     reals_per_coefficient = cached_property(lambda self: self._kept.reals_per_coefficient)
+    inverse_error = cached_property(lambda self: self._kept.inverse_error)
+
+    @cached_property
+    def split_by_frequency(self) -> Frame:
+        """The kept frame's, lent in the same way."""
+        split = self._kept.split_by_frequency
+        return self if split is self._kept else LentFrame(split, self._rebind)
 
     def is_unchanged(self) -> bool:
         """Say whether it can be lent again, which keeps whatever a solver cached under it."""
@@ -57,6 +67,9 @@ class LentFrame(Frame):
         if name in self._as_made or name not in vars(self._kept):
             return name in self._as_made and value is self._as_made[name]
         original = getattr(self._kept, name)
+        if name == "split_by_frequency":
+            is_lent = isinstance(value, LentFrame) and value._kept is original
+            return is_lent and (value is self or value.is_unchanged())
         if name == "bands":
             held = vars(original)
             return all(np.array_equal(vars(value).get(key, ()), held[key]) for key in held)

@@ -94,6 +94,7 @@ class Pds(benchkit.Solver):
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
+        frame = frame.split_by_frequency if self.weights == "adaptive" else frame
         splitting = self._split(problem, frame)
         adapting = DriftingSteps if self.weights == "adaptive" else AdaptiveSteps
         steps = (

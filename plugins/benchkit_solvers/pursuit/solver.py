@@ -46,11 +46,14 @@ class Pursuit(benchkit.Solver):
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Return the image of the chosen coefficients."""
         image = self.approximate(problem, frame).image()
-        return benchkit.Solution(image, 1 if atoms_of(frame).is_orthogonal else self.rounds)
+        is_orthogonal = atoms_of(frame.split_by_frequency).is_orthogonal
+        return benchkit.Solution(image, 1 if is_orthogonal else self.rounds)
 
     def approximate(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Approximation:
         """Return the chosen coefficients."""
-        found = Approximation(frame, whole_image(problem, "pursuit"))
+        target = whole_image(problem, "pursuit")
+        frame = frame.split_by_frequency  # Bands of equal gain can differ in leverage.
+        found = Approximation(frame, target)
         budget = reals_to_keep(problem, self.keep) // frame.reals_per_coefficient
         if atoms_of(frame).is_orthogonal:
             found.keep_largest(budget)

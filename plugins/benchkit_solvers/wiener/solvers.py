@@ -112,6 +112,8 @@ class WienerLoop(benchkit.Solver):
             coefficients = energy.analyse(other)
             powers.run(wiener_shrink, coefficients, energy.values, OWN_SHARE, level**2)
             image, other = frame.inverse(coefficients, other), image
+            if frame.inverse_error:  # It would add up. A step of iterative refinement squares it.
+                combine(image, 2, frame.inverse(energy.analyse(image), energy.spare_image), -1)
             if iteration == self.iterations and problem.orthonormal_rows and not problem.noise_std:
                 image = step(image, other, 0)  # The projection on the images with A x = y.
             problem.report(iteration, image)

@@ -106,8 +106,7 @@ def test_scaling_each_row_leaves_the_very_image(small, transform, solver):
 
 @pytest.mark.parametrize("name", ["dct", "rdadcf"])
 def test_a_transform_with_only_forward_and_adjoint_scores_alike(name):
-    # Not `pds`, whose weights need the bands that the bare transform does not state.
-    frame, boards = benchkit.frame(name, IMAGE.shape), [BOARDS[i] for i in (1, 5, 8)]
+    frame, boards = benchkit.frame(name, IMAGE.shape), [BOARDS[i] for i in (1, 2, 5, 8)]
     assert scores(Bare(frame), float, boards) == pytest.approx(
         scores(frame, float, boards), abs=0.1
     )

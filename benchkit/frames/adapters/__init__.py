@@ -1,0 +1,1 @@
+"""Transforms made of code that was not written for benchkit."""
