@@ -33,7 +33,10 @@ from .observation import Observation as Observation
 from .operators import Operator as Operator
 from .operators import as_real as as_real
 from .problem import Problem as Problem
+from .report.interface import leaderboard as leaderboard
+from .report.interface import write_report as write_report
 from .runner.execute import run as run
+from .store.tables import load_results as load_results
 from .suite import Claim as Claim
 from .suite import Entry as Entry
 from .suite import Reproduction as Reproduction

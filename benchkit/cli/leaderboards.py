@@ -9,7 +9,7 @@ from textwrap import TextWrapper
 from benchkit.cli.terminal import print_table, say
 from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.verdicts import added_entries, verdict
-from benchkit.report import columns
+from benchkit.report import columns, per_image
 from benchkit.text import count, listing, printable
 
 WIDTH = 120  # Characters: a wide terminal.
@@ -25,6 +25,7 @@ def print_leaderboards(
 ) -> None:
     """Print the overall tables, then each task's, and where the highlighted transforms rank."""
     highlight, tables = set(highlight), [*overall, *boards[:MOST_TASKS]]
+    shared = columns.shared_notes(boards[:MOST_TASKS], MOST_NAMES)
     for index, board in enumerate(tables):
         if index:
             say()
@@ -33,14 +34,46 @@ def print_leaderboards(
         _print_rows(board, highlight)
         notes = [*columns.unranked_lines(board, MOST_NAMES), *columns.notes_of(board)]
         ranks = () if board.boards else islice(_ranks(board, highlight), MOST_NAMES)
-        for text in [*notes, *ranks]:
+        for text in [*(note for note in notes if note not in shared), *ranks]:
             print_paragraph(text)
-    if len(boards) > MOST_TASKS:
+    _print_more_tasks(boards)
+    if shared:
         say()
-        say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
+        say("For all the tables above:")
+        for text in shared:
+            print_paragraph(text, "  - ")
     if any(len(board.rows) > 1 and len(board.images) > 1 for board in tables):
         say()
         say(f"Entries with the same rank do not differ significantly. {columns.RANK_INTERVAL}")
+
+
+def print_by_image(boards: Sequence[Leaderboard]) -> None:
+    """Print each task's scores by image, in as many blocks of columns as the width needs."""
+    for index, board in enumerate(boards[:MOST_TASKS]):
+        if index:
+            say()
+        say(board.title)
+        print_paragraph(per_image.caption(board, "A star"))
+        rows = [[row.image, *row.marked("{}*", "{} ")] for row in per_image.image_rows(board)]
+        header = ["image", *(per_image.heading(board, method) for method in board.table)]
+        widths = [2 + max(map(len, texts)) for texts in zip(header, *rows, strict=True)]
+        blocks: list[list[int]] = []
+        for column in range(1, len(header)):
+            if not blocks or sum(widths[each] for each in (*blocks[-1], column)) > WIDTH + 2:
+                blocks.append([0])
+            blocks[-1].append(column)
+        for block in blocks:
+            say()
+            print_table([header[i] for i in block], ([row[i] for i in block] for row in rows))
+        for text in per_image.notes_of(board):
+            print_paragraph(text)
+    _print_more_tasks(boards)
+
+
+def _print_more_tasks(boards: Sequence[Leaderboard]) -> None:
+    if len(boards) > MOST_TASKS:
+        say()
+        say(f"... and {count(len(boards) - MOST_TASKS, 'more task')}; {_SEE_EXPORT}.")
 
 
 def print_verdicts(overall: Sequence[Leaderboard], only: Collection[str] | None = None) -> None:
@@ -108,11 +141,13 @@ def _rank(board: Leaderboard, row: Row) -> str:
     """Return a sentence on where an entry ranks."""
     text = f"{row.entrant} ranks {row.rank} of {len(board.rows)}"
     if peers := [r.entrant for r in board.rows if r.rank == row.rank and r is not row]:
-        position = 1 + sum(other.psnr > row.psnr for other in board.rows)
-        text += f", shared with {listing(peers, 3)} (number {position} by mean PSNR)"
+        position = 1 + sum(board.metric.sign * (r.score - row.score) > 0 for r in board.rows)
+        text += f", shared with {listing(peers, 3)}"
+        text += f" (number {position} by mean {board.metric.heading})"
     if row.difference is not None:
-        text += f": {columns.signed(row.difference)} dB against {board.baseline}"
-        text += f", 95% interval {columns.interval_text(row.interval)}" if row.interval else ""
+        interval = columns.interval_text(row.interval, board.metric)
+        text += f": {board.metric.signed(row.difference)}{board.metric.unit}"
+        text += f" against {board.baseline}" + (f", 95% interval {interval}" if interval else "")
         text += f", ahead on {row.wins} of {count(len(board.images), 'image')}"
     if row.rank_interval and row.rank_interval[0] < row.rank_interval[1]:
         text += f". Its rank interval is {columns.span(row.rank_interval)}"

@@ -13,17 +13,22 @@ from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
 from benchkit.ranking.caveats import caveats
+from benchkit.ranking.metric import PSNR, RankingMetric, find_metric
+from benchkit.ranking.names import method_names, task_names
 from benchkit.ranking.rows import Leaderboard, Row, mean_of_known, summarise
 from benchkit.ranking.tasks import Cells, Entrant, ImageSeed, Record, Task, TaskRecords
 from benchkit.ranking.timings import SavedTimings, choose_setting, read_timings, timing_notes
 from benchkit.text import listing
 
 _LONGEST_HINT = 200  # Characters: about two lines of a terminal.
-_SORT_DECIMALS = 9  # Means that differ only by rounding error keep their alphabetical order.
+_SORT_DECIMALS = 7  # Beyond a table's. Means that differ by rounding keep their alphabetical order.
 
 
 def build(
-    records: Iterable[Record], baseline: str | None = None, folder: Path | None = None
+    records: Iterable[Record],
+    baseline: str | None = None,
+    folder: Path | None = None,
+    metric: str = "psnr",
 ) -> list[Leaderboard]:
     """Rank the entries of each task.
 
@@ -35,12 +40,19 @@ def build(
         A transform's name or spec, or ``TRANSFORM/BOUNDARY``. The default is the DCT.
     folder : Path, optional
         The run's folder, for the timings in it.
+    metric : str
+        The stored metric to rank by.
     """
-    return rank_tasks(tasks.group(records), baseline, folder)
+    records = list(records)
+    chosen = find_metric(metric, records)
+    return rank_tasks(tasks.group(map(chosen.required_of, records)), baseline, folder, chosen)
 
 
 def rank_tasks(
-    by_task: Mapping[Task, TaskRecords], baseline: str | None, folder: Path | None
+    by_task: Mapping[Task, TaskRecords],
+    baseline: str | None,
+    folder: Path | None,
+    metric: RankingMetric = PSNR,
 ) -> list[Leaderboard]:
     """Do the work of `build` on records that are already grouped."""
     ranked = {task: entries for task, entries in by_task.items() if task.solver}
@@ -49,10 +61,11 @@ def rank_tasks(
         entrants[entrant].update(next(iter(cells.values())).get("entry_versions") or ())
     check_baseline(baseline, entrants)
     timings = read_timings(folder, entrants)
-    boards = [
-        _build_one(task, entries, by_task.get(task._replace(solver=""), {}), baseline, timings)
-        for task, entries in ranked.items()
-    ]
+    names, titles = method_names(by_task), task_names(by_task)
+    boards = [Leaderboard(t, metric=metric, names=names, task_name=titles[t]) for t in ranked]
+    for board in boards:
+        references = by_task.get(board.task._replace(solver=""), {})
+        _fill(board, ranked[board.task], references, baseline, timings)
     # Within a dataset, a suite's named boards come first, in the suite's order.
     datasets = list(dict.fromkeys(board.task.dataset for board in boards))
     return sorted(
@@ -71,28 +84,33 @@ def _named(name: str, entrants: Sequence[Entrant]) -> list[int]:
     ]
 
 
+def find_entries(name: str, entries: Iterable[tuple[str, str]], role: str) -> list[Entrant]:
+    """Return the (transform, boundary) pairs that `name` matches, or raise `InputError`."""
+    entrants = [Entrant(*entry) for entry in dict.fromkeys(entries)]
+    if found := _named(name, entrants):
+        return [entrants[index] for index in found]
+    known = {entrant.transform for entrant in entrants}
+    hint = suggest(name, {*map(str, entrants)} if "/" in name else known)
+    if len(hint) > _LONGEST_HINT:
+        hint = f"choose from {listing(sorted(known), 8)}"
+    raise InputError(f"the {role} '{name}' is not among the entries; {hint}")
+
+
 def check_baseline(name: str | None, entries: Iterable[tuple[str, str]]) -> None:
     """Raise `InputError` unless `name` matches one of the (transform, boundary) pairs."""
-    if name is None:
-        return
-    entrants = [Entrant(*entry) for entry in set(entries)]
-    if not _named(name, entrants):
-        known = {entrant.transform for entrant in entrants}
-        hint = suggest(name, {*map(str, entrants)} if "/" in name else known)
-        if len(hint) > _LONGEST_HINT:
-            hint = f"choose from {listing(sorted(known), 8)}"
-        raise InputError(f"the baseline '{name}' is not among the entries; {hint}")
+    if name is not None:
+        find_entries(name, entries, "baseline")
 
 
-def _build_one(
-    task: Task,
+def _fill(
+    board: Leaderboard,
     entries: TaskRecords,
     references: TaskRecords,
     baseline: str | None,
     timings: SavedTimings,
-) -> Leaderboard:
+) -> None:
     records = [record for cells in entries.values() for record in cells.values()]
-    board = Leaderboard(task, part=next(filter(None, (r.get("board") for r in records)), None))
+    board.part = next(filter(None, (record.get("board") for record in records)), None)
     required = tasks.required_samples(entries, board.notes)
     # Skipped entries come last, so that a shortened list still shows the real failures.
     for entrant in sorted(entries, key=lambda entrant: tasks.is_skipped(entries[entrant])):
@@ -100,27 +118,27 @@ def _build_one(
             board.unranked[entrant] = reason
     complete = {entrant: entries[entrant] for entrant in entries if entrant not in board.unranked}
     if not complete:
-        return board
+        return
 
     samples = tasks.without_exact_images(complete, required, board.notes)
     seeds = Counter(image for image, _ in samples)
     board.images, board.seeds = list(seeds), max(seeds.values())
-    rank_rows(
-        board, [summarise(e, tasks.by_image(complete[e], samples)) for e in complete], baseline
-    )
+    rows = [summarise(e, tasks.by_image(complete[e], samples), board.metric) for e in complete]
+    rank_rows(board, rows, baseline)
     _add_references(board, references, samples)
     board.first_estimate = _first_estimate([*complete.values(), *references.values()], samples)
     _join_times(board, timings)
     board.notes += caveats(complete, board.rows)
     board.notes += dict.fromkeys(filter(None, (record.get("published") for record in records)))
-    return board
 
 
-def rank_rows(board: Leaderboard, rows: Iterable[Row], baseline: str | None) -> None:
+def rank_rows(board: Leaderboard, rows: Sequence[Row], baseline: str | None) -> None:
     """Put rows on a leaderboard, with their ranks and their differences from the baseline."""
-    board.rows = sorted(rows, key=lambda row: -round(row.psnr, _SORT_DECIMALS))
+    board.metric = metric = board.metric.scaled_to(np.array([row.scores for row in rows]))
+    decimals = metric.decimals + _SORT_DECIMALS
+    board.rows = sorted(rows, key=lambda row: -metric.sign * round(row.score, decimals))
     scores = np.array([row.scores for row in board.rows])
-    ranking = statistics.rank(scores)
+    ranking = statistics.rank(metric.sign * scores, metric.resolution)
     for index, row in enumerate(board.rows):
         row.rank = ranking.ranks[index]
         row.rank_interval = ranking.intervals[index] if ranking.intervals else None
@@ -133,17 +151,23 @@ def rank_rows(board: Leaderboard, rows: Iterable[Row], baseline: str | None) -> 
 
 def _add_references(board: Leaderboard, references: TaskRecords, samples: list[ImageSeed]) -> None:
     """Show references on the entries' images. They take no part in the tests or the ranks."""
-    baseline = next(row for row in board.rows if row.entrant == board.baseline)
+    rows = []
     for entrant, cells in references.items():
         if reason := tasks.why_unranked(cells, dict.fromkeys(samples)):
             board.notes.append(f"The reference {entrant} is not shown: {reason}.")
             continue
-        row = summarise(entrant, tasks.by_image(cells, samples))
+        rows.append(summarise(entrant, tasks.by_image(cells, samples), board.metric))
+    board.references = compare_references(board, rows)
+
+
+def compare_references(board: Leaderboard, rows: Sequence[Row]) -> list[Row]:
+    """Give the rows of references their differences from the baseline, and put the best first."""
+    baseline = next(row for row in board.rows if row.entrant == board.baseline)
+    for row in rows:
         differences = np.subtract(row.scores, baseline.scores)
         row.difference = float(differences.mean())
-        row.wins = int((differences > statistics.RESOLUTION).sum())
-        board.references.append(row)
-    board.references.sort(key=lambda row: -row.psnr)
+        row.wins = int((board.metric.sign * differences > board.metric.resolution).sum())
+    return sorted(rows, key=lambda row: -board.metric.sign * row.score)
 
 
 def _first_estimate(methods: list[Cells], samples: list[ImageSeed]) -> float | None:
@@ -180,7 +204,7 @@ def _compare_with_baseline(board: Leaderboard, scores: np.ndarray, asked: str | 
     board.baseline = board.rows[candidates[0]].entrant
     differences = scores - scores[candidates[0]]
     means = differences.mean(axis=1).tolist()
-    wins = (differences > statistics.RESOLUTION).sum(axis=1).tolist()
+    wins = (board.metric.sign * differences > board.metric.resolution).sum(axis=1).tolist()
     # The baseline was chosen by its score, so correct for every pair that includes a candidate.
     comparisons = math.comb(entries, 2) - math.comb(entries - len(candidates), 2)
     halves = (

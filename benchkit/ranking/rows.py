@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from benchkit.ranking import tasks
+from benchkit.ranking.metric import PSNR, RankingMetric
 from benchkit.ranking.statistics import RESOLUTION
 from benchkit.ranking.tasks import EXACT_PSNR, Entrant, Record, Task
 from benchkit.ranking.timings import TimingSetting
@@ -23,16 +24,16 @@ class Row:
 
     Attributes
     ----------
-    scores : list of float
-        The PSNR on each of the leaderboard's images.
+    scores, psnrs : list of float
+        The leaderboard's metric, and the PSNR, on each of its images.
     rank : int or None
         None for a reference method.
     rank_interval : (int, int) or None
         The best and worst rank that the data allow.
     difference, interval : float, (float, float) or None
-        Mean PSNR above the baseline's, and its simultaneous 95% interval.
+        Mean score minus the baseline's, and its simultaneous 95% interval.
     wins : int or None
-        Images on which the PSNR is above the baseline's.
+        Images on which the score is better than the baseline's.
     seconds : float or None
         Mean time of one solve, on `machines` with `threads`.
     capped : int
@@ -42,6 +43,8 @@ class Row:
     is_added, is_sized, is_shipped : bool
         Whether the user added the entry to a suite, whether its size was tuned, and whether its
         scores came with the suite.
+    is_own : bool
+        Whether the user added the entry, or its transform is from a plugin that is not bundled.
     gains : mapping of Task to float
         In an overall table, the difference from the baseline on each board.
     """
@@ -69,6 +72,18 @@ class Row:
     wins: int | None = None
     timing: Mapping[str, float] = field(default_factory=dict)
     gains: Mapping[Task, float] = field(default_factory=dict)
+    psnrs: list[float] = field(default_factory=list)
+    is_own: bool = False
+
+    @property
+    def score(self) -> float:
+        """The mean of the leaderboard's metric."""
+        return sum(self.scores) / len(self.scores)
+
+    @property
+    def key(self) -> Entrant:
+        """The entrant, told apart from a transform of the same name if it is a reference."""
+        return self.entrant.as_reference() if self.is_reference else self.entrant
 
     @property
     def is_reference(self) -> bool:
@@ -83,7 +98,7 @@ class Leaderboard:
     Attributes
     ----------
     rows : list of Row
-        The ranked entries, highest mean PSNR first.
+        The ranked entries, best first.
     references : list of Row
         The methods without a transform, on the same images.
     first_estimate : float or None
@@ -104,6 +119,14 @@ class Leaderboard:
         The setting of the rows' `timing`.
     notes : list of str
         What a reader must know about this task: images left out, a change of baseline.
+    metric : RankingMetric
+        What the rows are ranked by.
+    names : mapping of Entrant to str
+        Display names, by `Row.key`.
+    task_name : str
+        The task in display names.
+    common_references : list of Row
+        For an overall table, the reference methods that are on every board of its mean.
     """
 
     task: Task
@@ -119,6 +142,10 @@ class Leaderboard:
     first_estimate: float | None = None
     part: Mapping[str, Any] | None = None
     boards: list[Leaderboard] = field(default_factory=list)
+    metric: RankingMetric = PSNR
+    names: Mapping[Entrant, str] = field(default_factory=dict)
+    task_name: str = ""
+    common_references: list[Row] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -135,9 +162,27 @@ class Leaderboard:
         return f"{self.name}: {self.task}" if self.name else str(self.task)
 
     @property
+    def display_title(self) -> str:
+        """The heading in display names."""
+        if not self.task_name:
+            return self.title
+        return f"{self.name}: {self.task_name}" if self.name else self.task_name
+
+    def display(self, key: Entrant) -> str:
+        """Return the display name of an entry or a reference, or else its spec."""
+        return self.names.get(key) or (key.transform if key.is_reference else str(key))
+
+    @property
     def table(self) -> list[Row]:
-        """The ranked entries with the references among them, highest mean PSNR first."""
-        return list(heapq.merge(self.rows, self.references, key=lambda row: -row.psnr))
+        """The ranked entries with the references among them, best first."""
+        sign = self.metric.sign
+        return list(heapq.merge(self.rows, self.references, key=lambda row: -sign * row.score))
+
+    def is_best(self, row: Row) -> bool:
+        """Return whether no ranked entry has a better mean, if there is any to compare with."""
+        if row.is_reference or len(self.rows) < 2:
+            return False
+        return abs(row.score - self.rows[0].score) <= self.metric.resolution
 
     def is_below_first_estimate(self, row: Row) -> bool:
         """Return whether solving made the image worse, unless there was nothing to restore."""
@@ -148,12 +193,17 @@ class Leaderboard:
         """Return whether an entry's time was taken wholly on this leaderboard's machine."""
         return row.seconds is not None and row.machines == (self.machine,)
 
-    def leading(self, most: int) -> list[Entrant]:
-        """Return the first `most` entries of the table, always including the baseline."""
-        entrants = [*(row.entrant for row in self.rows), *self.unranked][:most]
-        if self.baseline and self.baseline not in entrants:
-            entrants[-1] = self.baseline
-        return entrants
+    def leading(self, most: int, wanted: Sequence[Entrant] = ()) -> list[Entrant]:
+        """Return the keys of `most` rows, in the table's order and with unranked entries last.
+
+        The baseline is chosen first, then `wanted`, the user's own, the references and the best.
+        """
+        everyone = dict.fromkeys([*(row.key for row in self.table), *self.unranked])
+        own = (row.entrant for row in self.rows if row.is_own)
+        references = (row.key for row in self.references)
+        order = dict.fromkeys([self.baseline, *wanted, *own, *references, *everyone])
+        chosen = set([key for key in order if key in everyone][:most])
+        return [key for key in everyone if key in chosen]
 
 
 def mean_of_known(values: Iterable[float | None]) -> float | None:
@@ -162,10 +212,10 @@ def mean_of_known(values: Iterable[float | None]) -> float | None:
     return sum(known) / len(known) if known else None
 
 
-def summarise(entrant: Entrant, images: dict[str, list[Record]]) -> Row:
+def summarise(entrant: Entrant, images: dict[str, list[Record]], metric: RankingMetric) -> Row:
     """Return an entry's row, not yet ranked, from its records on each image."""
     records = [record for seeds in images.values() for record in seeds]
-    scores = [tasks.image_psnr(seeds) for seeds in images.values()]
+    psnrs = [tasks.image_psnr(seeds) for seeds in images.values()]
 
     def mean(key: str) -> float | None:
         return mean_of_known(
@@ -190,7 +240,7 @@ def summarise(entrant: Entrant, images: dict[str, list[Record]]) -> Row:
     specs = sorted({spec for record in records for spec in record.get("metrics") or ()})
     return Row(
         entrant,
-        psnr=sum(scores) / len(scores),
+        psnr=sum(psnrs) / len(psnrs),
         ssim=mean("ssim"),
         metrics={spec: mean_metric(spec) for spec in specs},
         redundancy=mean("redundancy"),
@@ -201,7 +251,9 @@ def summarise(entrant: Entrant, images: dict[str, list[Record]]) -> Row:
         tuned_at_edge=has("tuned_at_edge"),
         capped=sum(record.get("converged") is False for record in records),
         cells=len(records),
-        scores=scores,
+        scores=psnrs if metric == PSNR else list(map(metric.on_image, images.values())),
+        psnrs=psnrs,
+        is_own=has("added") or has("own"),
         is_added=has("added"),
         is_sized=has("sized"),
         is_shipped=has("shipped"),

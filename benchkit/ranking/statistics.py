@@ -51,15 +51,18 @@ def _t_values(gaps: np.ndarray, variances: np.ndarray, images: int) -> np.ndarra
     return np.where(gaps > RESOLUTION, gaps / errors, 0.0)
 
 
-def beats(scores: np.ndarray) -> np.ndarray:
+def beats(scores: np.ndarray, resolution: float = RESOLUTION) -> np.ndarray:
     """Return whether row i is significantly above row j, by Holm's method over all pairs.
 
     Parameters
     ----------
     scores : ndarray, shape (entries, images)
         At least two of each.
+    resolution : float
+        A smaller difference of means is a tie.
     """
     entries, images = scores.shape
+    scores = scores * (RESOLUTION / resolution)
     # Subtracting each image's mean score first keeps the variances of differences accurate.
     centred = scores - scores.mean(axis=0)
     means = centred.mean(axis=1)
@@ -78,7 +81,7 @@ def beats(scores: np.ndarray) -> np.ndarray:
         rejected = exceeding
 
 
-def rank(scores: np.ndarray) -> Ranking:
+def rank(scores: np.ndarray, resolution: float = RESOLUTION) -> Ranking:
     """Rank rows that are in descending order of their means.
 
     Going down the table, an entry shares the current rank unless an entry of that rank is
@@ -89,8 +92,8 @@ def rank(scores: np.ndarray) -> Ranking:
     if entries < 2 or images < 2:
         return Ranking([1] * entries, [(1, entries)] * entries)
     if entries > MOST_PAIRED:
-        return Ranking(_rank_against_leaders(scores), None)
-    better = beats(scores)
+        return Ranking(_rank_against_leaders(scores * (RESOLUTION / resolution)), None)
+    better = beats(scores, resolution)
     ranks, leader = [], 0
     for index in range(entries):
         if better[leader:index, index].any():

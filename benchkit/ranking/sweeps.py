@@ -1,15 +1,17 @@
-"""Sweeps: series of tasks that differ in one numeric parameter of the degradation or solver."""
+"""Sweeps: series of tasks, or of one task's entries, that differ in one numeric parameter."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from benchkit.components.specs import split_spec
 from benchkit.errors import InputError
-from benchkit.ranking.rows import Leaderboard
+from benchkit.ranking.names import distinct_names
+from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import Entrant
 
 ROLES = ("degradation", "solver")
@@ -23,22 +25,27 @@ class Sweep:
     Attributes
     ----------
     lines : dict of Entrant to dict of float to float
-        An entry has a point wherever it is ranked. The best on average comes first.
-    reference : Entrant or None
+        By `Row.key`, with a point wherever the method is in a table. The best comes first.
+    baseline : Entrant or None
         A baseline that has every point.
     same_images : bool
         Whether all the means are over the same images.
+    names : dict of Entrant to str
+        For a transform's parameter, each line joins several entries. This has its name.
+    levels : dict of Entrant to float
+        The PSNR of the task's other methods, which are on no line.
     """
 
     title: str
     parameter: str
     lines: dict[Entrant, dict[float, float]]
-    reference: Entrant | None
+    baseline: Entrant | None
     same_images: bool
+    names: dict[Entrant, str] = field(default_factory=dict)
+    levels: dict[Entrant, float] = field(default_factory=dict)
 
 
-def _parse(board: Leaderboard, role: str) -> tuple[str, dict[str, str]]:
-    spec = getattr(board.task, role)
+def _parse(spec: str) -> tuple[str, dict[str, str]]:
     try:
         name, texts = split_spec(spec)
     except InputError:  # A Python object has a label that is not a spec.
@@ -46,8 +53,8 @@ def _parse(board: Leaderboard, role: str) -> tuple[str, dict[str, str]]:
     return name, {key: ",".join(values) for key, values in texts.items()}
 
 
-def _numbers(board: Leaderboard, role: str) -> Iterator[tuple[str, float]]:
-    for key, text in _parse(board, role)[1].items():
+def _numbers(spec: str) -> Iterator[tuple[str, float]]:
+    for key, text in _parse(spec)[1].items():
         try:
             if math.isfinite(value := float(text)):
                 yield key, value
@@ -59,7 +66,7 @@ def _title(boards: Sequence[Leaderboard], swept: tuple[str, str]) -> str:
     """Return the tasks' title without the swept parameter, and with a star for others that vary."""
     specs = {}
     for role in ROLES:
-        names, settings = zip(*(_parse(board, role) for board in boards), strict=True)
+        names, settings = zip(*(_parse(getattr(b.task, role)) for b in boards), strict=True)
         pairs = [names[0]]
         for key in dict.fromkeys(key for own in settings for key in own if (role, key) != swept):
             values = {own.get(key) for own in settings}
@@ -83,10 +90,10 @@ def _sweep(points: list[SweepPoint], swept: tuple[str, str]) -> Sweep | None:
     lines: dict[Entrant, dict[float, float]] = defaultdict(dict)
     gaps_to_top = defaultdict(list)
     for value, board in sorted(points, key=lambda point: point[0]):
-        for row in board.rows:
-            lines[row.entrant][value] = row.psnr
-            gaps_to_top[row.entrant].append(board.rows[0].psnr - row.psnr)
-    if all(len(line) < 2 for line in lines.values()):
+        for row in board.table:
+            lines[row.key][value] = row.psnr
+            gaps_to_top[row.key].append(board.rows[0].psnr - row.psnr)
+    if all(len(line) < 2 for key, line in lines.items() if not key.is_reference):
         return None
     boards = [board for _, board in points]
     values = len({value for value, _ in points})
@@ -96,7 +103,7 @@ def _sweep(points: list[SweepPoint], swept: tuple[str, str]) -> Sweep | None:
         title=_title(boards, swept),
         parameter=swept[1],
         lines={entrant: lines[entrant] for entrant in order},
-        reference=next((entrant for entrant in baselines if len(lines[entrant]) == values), None),
+        baseline=next((entrant for entrant in baselines if len(lines[entrant]) == values), None),
         same_images=all(board.images == boards[0].images for board in boards),
     )
 
@@ -105,9 +112,9 @@ def find_sweeps(boards: Sequence[Leaderboard]) -> list[Sweep]:
     """Return a sweep for each numeric parameter that varies among a dataset's tasks."""
     families: dict[tuple, list[SweepPoint]] = defaultdict(list)
     for board in boards:
-        names = tuple(_parse(board, role)[0] for role in ROLES)
+        names = tuple(_parse(getattr(board.task, role))[0] for role in ROLES)
         for role in ROLES if board.rows else ():
-            for key, value in _numbers(board, role):
+            for key, value in _numbers(getattr(board.task, role)):
                 family = ((role, key), board.task.dataset, board.task.dtype, names)
                 families[family].append((value, board))
     found = (
@@ -116,3 +123,38 @@ def find_sweeps(boards: Sequence[Leaderboard]) -> list[Sweep]:
         for part in _split(points, swept)
     )
     return [sweep for sweep in found if sweep]
+
+
+def transform_sweeps(board: Leaderboard, wanted: Sequence[Entrant] = ()) -> list[Sweep]:
+    """Return a sweep for each numeric parameter of which one task has a grid of transforms.
+
+    A line has the key of one of its entries: one of `wanted` if it can, or else its best.
+    """
+    grids: dict[str, dict[Entrant, dict[float, Row]]] = defaultdict(lambda: defaultdict(dict))
+    for row in board.rows:
+        name, settings = _parse(row.entrant.transform)
+        for key, value in _numbers(row.entrant.transform):
+            rest = (f"{other}={text}" for other, text in settings.items() if other != key)
+            grids[key][row.entrant._replace(transform=":".join([name, *rest]))][value] = row
+    sweeps = []
+    for parameter, grid in grids.items():
+        lines, names, specs, joined = {}, {}, {}, set()
+        for spec, rows in ((spec, rows) for spec, rows in grid.items() if len(rows) > 1):
+            members = [row.entrant for row in rows.values()]
+            first = next((each for each in members if each in wanted), members[0])
+            lines[first] = {value: rows[value].psnr for value in sorted(rows)}
+            specs[first] = str(spec)
+            names[first] = _common_start(list(map(board.display, members))) or str(spec)
+            joined.update(members)
+        if lines:
+            names = distinct_names(names, specs, [list(names)])
+            levels = {row.key: row.psnr for row in board.table if row.key not in joined}
+            sweeps.append(Sweep(board.display_title, parameter, lines, None, True, names, levels))
+    return sweeps
+
+
+def _common_start(names: Sequence[str]) -> str:
+    """Return the words with which all these names begin."""
+    places = zip(*(name.split() for name in names), strict=False)
+    same = itertools.takewhile(lambda words: len(set(words)) == 1, places)
+    return " ".join(words[0] for words in same).rstrip(",")

@@ -16,6 +16,7 @@ Cells = dict[ImageSeed, Record]
 
 # An RMS error of 1e-5, less than one 16-bit grey level. A higher PSNR measures only rounding.
 EXACT_PSNR = 100.0
+_REFERENCE = "(reference)"
 
 
 class Task(NamedTuple):
@@ -44,6 +45,15 @@ class Entrant(NamedTuple):
     def __str__(self) -> str:
         return self.transform if self.boundary == "none" else f"{self.transform}/{self.boundary}"
 
+    def as_reference(self) -> Entrant:
+        """Return a key for a reference method, which differs from a transform of the same name."""
+        return Entrant(self.transform, _REFERENCE)
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it comes from `as_reference`."""
+        return self.boundary == _REFERENCE
+
 
 TaskRecords = dict[Entrant, Cells]
 
@@ -70,6 +80,12 @@ def group(records: Iterable[Record]) -> dict[Task, TaskRecords]:
         Task(*task): {Entrant(*entrant): cells for entrant, cells in sorted(by_task[task].items())}
         for task in sorted(by_task, key=lambda task: ([*map(natural_order, task)], task))
     }
+
+
+def methods_of(by_task: Mapping[Task, TaskRecords], task: Task) -> TaskRecords:
+    """Return a task's entries, with its reference methods under their `as_reference`."""
+    references = by_task.get(task._replace(solver=""), {})
+    return by_task[task] | {each.as_reference(): cells for each, cells in references.items()}
 
 
 def is_reference(record: Record) -> bool:

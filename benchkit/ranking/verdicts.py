@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from benchkit.ranking import statistics
+from benchkit.ranking.overall import averaged_boards
 from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import Entrant
-from benchkit.text import listing
+from benchkit.text import count, listing
 
 _SAME_REDUNDANCY = 1e-6  # Means over images differ by rounding.
 _VERBS = {1: "beats", 0: "ties with", -1: "loses to"}
+_NO_ADJOINT = "needs the transform's adjoint"  # In the reason that a solver gives for skipping.
+_AGAINST = "Against the best bundled entry of no greater redundancy:"
+Naming = Callable[[Entrant], str]
 
 
 def added_entries(table: Leaderboard) -> list[Entrant]:
@@ -22,57 +26,97 @@ def added_entries(table: Leaderboard) -> list[Entrant]:
     return list(dict.fromkeys(row.entrant for row in rows if row.is_added))
 
 
-def verdict(table: Leaderboard, entrant: Entrant) -> list[str]:
-    """Return a sentence on an entry's overall rank, then one for each task."""
+def verdict(table: Leaderboard, entrant: Entrant, name: Naming = str) -> list[str]:
+    """Return a paragraph on an entry's overall rank, then a sentence for each task."""
     by_task = defaultdict(list)
     for board in table.boards:
         by_task[board.part["task"] if board.part else str(board.task)].append(board)
-    tasks = (f"{task}: {_at_task(boards, entrant)}." for task, boards in by_task.items())
-    return [_overall_rank(table, entrant), *tasks]
+    tasks = (f"{task}: {_at_task(boards, entrant, name)}." for task, boards in by_task.items())
+    first = [_overall_rank(table, entrant, name), _what_an_adjoint_adds(table, entrant), _AGAINST]
+    return [" ".join(filter(None, first)), *tasks]
 
 
-def _overall_rank(table: Leaderboard, entrant: Entrant) -> str:
+def _overall_rank(table: Leaderboard, entrant: Entrant, name: Naming) -> str:
     row = _row_of(table, entrant)
     if row is None:
-        return f"{entrant} has no overall rank: {table.unranked.get(entrant, 'it was not run')}."
-    text = f"{entrant} ranks {row.rank} of {len(table.rows)} overall"
-    if peers := [
-        other.entrant for other in table.rows if other.rank == row.rank and other is not row
-    ]:
+        reason = table.unranked.get(entrant, "it was not run")
+        if _lacks_only_an_adjoint(table, entrant):
+            ranked = sum(_row_of(board, entrant) is not None for board in table.boards)
+            boards = count(len(table.boards), "board")
+            reason = f"without an adjoint, it is ranked on {ranked} of {boards}"
+        return f"{name(entrant)} has no overall rank: {reason}."
+    text = f"{name(entrant)} ranks {row.rank} of {len(table.rows)} overall"
+    if peers := [name(r.entrant) for r in table.rows if r.rank == row.rank and r is not row]:
         text += f", shared with {listing(peers, 3)}"
-    if row.difference is not None:
-        text += f", at {row.difference:+z.2f} dB against {table.baseline}"
-    return f"{text}. Against the best bundled entry of no greater redundancy:"
+    if row.difference is not None and table.baseline:
+        text += f", at {_margin(table, row.difference)} against {name(table.baseline)}"
+    return f"{text}."
+
+
+def _needs_an_adjoint(board: Leaderboard, entrant: Entrant) -> bool:
+    return _NO_ADJOINT in board.unranked.get(entrant, "")
+
+
+def _lacks_only_an_adjoint(table: Leaderboard, entrant: Entrant) -> bool:
+    """Return whether nothing else keeps an entry from an overall rank."""
+    lacking = [board for board in averaged_boards(table) if not _row_of(board, entrant)]
+    return bool(lacking) and all(_needs_an_adjoint(board, entrant) for board in lacking)
+
+
+def _what_an_adjoint_adds(table: Leaderboard, entrant: Entrant) -> str:
+    boards = [b.name or str(b.task) for b in table.boards if _needs_an_adjoint(b, entrant)]
+    if not boards:
+        return ""
+    rank = ", and so an overall rank" if _lacks_only_an_adjoint(table, entrant) else ""
+    return f"An adjoint would add {count(len(boards), 'board')} ({'; '.join(boards)}){rank}."
 
 
 def _row_of(board: Leaderboard, entrant: Entrant) -> Row | None:
     return next((row for row in board.rows if row.entrant == entrant), None)
 
 
-def _at_task(boards: Sequence[Leaderboard], entrant: Entrant) -> str:
+def _margin(board: Leaderboard, difference: float) -> str:
+    return board.metric.signed(difference) + board.metric.unit
+
+
+def _track(board: Leaderboard) -> str:
+    return f"the {board.part['track']} track" if board.part and board.part["track"] else ""
+
+
+def _at_task(boards: Sequence[Leaderboard], entrant: Entrant, name: Naming) -> str:
+    ranked = [board for board in boards if _row_of(board, entrant)]
+    lacking = next((board for board in boards if not _row_of(board, entrant)), None)
+    if lacking is None:
+        return _comparison(boards, entrant, name)
+    if _needs_an_adjoint(lacking, entrant):
+        text = f"no verdict, since {_track(lacking) or 'its solver'} needs an adjoint"
+    else:
+        reason = lacking.unranked.get(entrant, "it was not run")
+        text = f"no verdict, since it has no rank on the board {lacking.name} ({reason})"
+    return f"{text}. Otherwise {_comparison(ranked, entrant, name)}" if ranked else text
+
+
+def _comparison(boards: Sequence[Leaderboard], entrant: Entrant, name: Naming) -> str:
     own = [row for board in boards if (row := _row_of(board, entrant))]
-    for board in (board for board in boards if not _row_of(board, entrant)):
-        reason = board.unranked.get(entrant, "it was not run")
-        return f"no verdict, since it has no rank on the board {board.name} ({reason})"
     others = list(_of_no_greater_redundancy(boards, own))
     if not others:
         return "no bundled entry has so low a redundancy"
-    best = max(others, key=lambda rows: sum(row.psnr for row in rows))
+    best = max(others, key=lambda rows: boards[0].metric.sign * sum(row.score for row in rows))
+    rival = name(best[0].entrant)
     if min(len(board.images) for board in boards) < 2:
-        return f"no verdict against {best[0].entrant}, since one image allows no test"
+        return f"no verdict against {rival}, since one image allows no test"
     outcomes = list(map(_outcome, boards, own, best))
-    margins = [f"{mine.psnr - other.psnr:+z.2f} dB" for mine, other in zip(own, best, strict=True)]
-    tracks = [
-        f" on the {b.part['track']} track" if b.part and b.part["track"] else "" for b in boards
-    ]
+    pairs = zip(boards, own, best, strict=True)
+    margins = [_margin(board, mine.score - other.score) for board, mine, other in pairs]
+    tracks = [f" on {_track(board)}" if _track(board) else "" for board in boards]
     if len(set(outcomes)) == 1:
         figures = ", ".join(map("".join, zip(margins, tracks, strict=True)))
-        return f"it {_VERBS[outcomes[0]]} {best[0].entrant} ({figures})"
+        return f"it {_VERBS[outcomes[0]]} {rival} ({figures})"
     sides = zip(outcomes, tracks, margins, strict=True)
     parts = " but ".join(
         f"{_VERBS[outcome]} it{track} ({margin})" for outcome, track, margin in sides
     )
-    return f"the two tracks disagree about {best[0].entrant}: {entrant} {parts}"
+    return f"the two tracks disagree about {rival}: {name(entrant)} {parts}"
 
 
 def _of_no_greater_redundancy(boards: Sequence[Leaderboard], own: list[Row]) -> Iterator[list[Row]]:
@@ -89,6 +133,7 @@ def _of_no_greater_redundancy(boards: Sequence[Leaderboard], own: list[Row]) -> 
 
 def _outcome(board: Leaderboard, own: Row, other: Row) -> int:
     """Return 1, 0 or -1, by the very test that gave the board its ranks."""
-    beats = statistics.beats(np.array([row.scores for row in board.rows]))
+    scores = board.metric.sign * np.array([row.scores for row in board.rows])
+    beats = statistics.beats(scores, board.metric.resolution)
     mine, theirs = board.rows.index(own), board.rows.index(other)
     return int(beats[mine, theirs]) - int(beats[theirs, mine])

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from benchkit.ranking.metric import PSNR, RankingMetric
 from benchkit.ranking.overall import averaged_boards
 from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import EXACT_PSNR, Task
@@ -17,7 +18,7 @@ METHOD = (
     "Every pair of entries is compared by a paired t test over the images, at the 5% level with "
     "Holm's correction. Going down a table, an entry shares the current rank unless an entry of "
     "that rank is significantly better. The 95% intervals hold simultaneously (Bonferroni's "
-    "correction). Wins counts the images on which an entry has a higher PSNR than the baseline. "
+    "correction). Wins counts the images on which an entry is better than the baseline. "
     f"{RANK_INTERVAL} If two entries' rank intervals overlap, their order may be due to chance."
 )
 
@@ -45,13 +46,13 @@ class Column:
 
 
 def signed(decibels: float) -> str:
-    """Return a difference with its sign, and never a negative zero."""
-    return f"{decibels:+z.2f}"
+    """Return a difference in PSNR with its sign."""
+    return PSNR.signed(decibels)
 
 
-def interval_text(interval: tuple[float, float] | None) -> str:
+def interval_text(interval: tuple[float, float] | None, metric: RankingMetric = PSNR) -> str:
     """Return an interval in brackets."""
-    return f"[{signed(interval[0])}, {signed(interval[1])}]" if interval else ""
+    return f"[{metric.signed(interval[0])}, {metric.signed(interval[1])}]" if interval else ""
 
 
 def span(values: tuple[int, ...] | None) -> str:
@@ -67,8 +68,9 @@ def _name(heading: str, text: Callable[[Row], str]) -> Column:
     return Column(heading, lambda row: text(row) or None, text, is_name=True)
 
 
-def _metric(spec: str) -> Column:
-    return _plain(spec, lambda row: row.metrics.get(spec), "{:#.4g}".format)
+def _metric(spec: str, ranked_by: RankingMetric) -> Column:
+    form = ranked_by.text if spec == ranked_by.label else "{:#.4g}".format
+    return _plain(spec, lambda row: row.metrics.get(spec), form)
 
 
 def _round_trip(row: Row) -> float | None:
@@ -77,15 +79,15 @@ def _round_trip(row: Row) -> float | None:
     return None
 
 
-def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
-    rows, images = board.table, len(board.images)
+def _all_columns(board: Leaderboard, rank_intervals: bool, display: bool) -> Iterator[Column]:
+    rows, images, metric = board.table, len(board.images), board.metric
 
     def time(row: Row) -> str:
         text = duration(row.seconds or 0)
         return text if board.is_comparable(row) else f"({text})"
 
     def difference(row: Row) -> str:
-        return "base" if row.difference is None else signed(row.difference)
+        return "base" if row.difference is None else metric.signed(row.difference)
 
     yield Column("rank", lambda row: row.rank or "", lambda row: str(row.rank or REFERENCE_MARK))
     if rank_intervals and images > 1 and len(board.rows) > 1:
@@ -94,16 +96,22 @@ def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
             lambda row: row.rank_interval and sum(row.rank_interval),
             lambda row: span(row.rank_interval),
         )
-    yield _name("transform", lambda row: row.entrant.transform)
-    yield _name("boundary", lambda r: "" if r.entrant.boundary == "none" else r.entrant.boundary)
+    if display:
+        yield _name("transform", lambda row: board.display(row.key))
+    else:
+        yield _name("transform", lambda row: row.entrant.transform)
+        yield _name("boundary", lambda r: r.entrant.boundary * (r.entrant.boundary != "none"))
     yield _plain("PSNR", lambda row: row.psnr, "{:.2f}".format)
     yield _name("vs first", lambda row: "below" if board.is_below_first_estimate(row) else "")
     yield _plain("SSIM", lambda row: row.ssim, "{:.4f}".format)
-    yield from map(_metric, sorted({spec for row in rows for spec in row.metrics}))
+    for spec in sorted({spec for row in rows for spec in row.metrics}):
+        yield _metric(spec, metric)
     if len(rows) > 1:
         yield Column("diff.", lambda row: row.difference or 0.0, difference)
     yield Column(
-        "95% interval", lambda r: r.interval and r.interval[0], lambda r: interval_text(r.interval)
+        "95% interval",
+        lambda r: r.interval and r.interval[0],
+        lambda r: interval_text(r.interval, metric),
     )
     yield _plain("wins", lambda row: row.wins, lambda wins: f"{wins}/{images}")
     yield _plain("redundancy", lambda row: row.redundancy, "{:.2f}".format)
@@ -115,12 +123,15 @@ def _all_columns(board: Leaderboard, rank_intervals: bool) -> Iterator[Column]:
     yield _name("tuned", lambda row: row.tuned + ("*" if row.tuned_at_edge else ""))
 
 
-def columns_of(board: Leaderboard, rank_intervals: bool = False) -> list[Column]:
-    """Return the columns in which some row has something to show."""
+def columns_of(
+    board: Leaderboard, rank_intervals: bool = False, display: bool = False
+) -> list[Column]:
+    """Return the columns in which some row has something to show, with specs or display names."""
+    rows = board.table
     return [
         column
-        for column in _all_columns(board, rank_intervals)
-        if any(column.value(row) is not None for row in board.table)
+        for column in _all_columns(board, rank_intervals, display)
+        if any(column.value(row) is not None for row in rows)
     ]
 
 
@@ -136,25 +147,34 @@ def board_columns(table: Leaderboard) -> list[Column]:
     """Return a column for each board of an overall table, with the differences on that board."""
 
     def column(heading: str, task: Task) -> Column:
-        return _plain(heading, lambda row: row.gains.get(task), signed)
+        return _plain(heading, lambda row: row.gains.get(task), table.metric.signed)
 
     return [column(board_heading(board), board.task) for board in table.boards]
 
 
-def caption(board: Leaderboard) -> str:
+def quantity(metric: RankingMetric) -> str:
+    """Return a metric's name, with its unit or its direction."""
+    if metric.lower_is_better:
+        return f"{metric.heading} (lower is better)"
+    return f"{metric.heading} in{metric.unit}" if metric.unit else metric.heading
+
+
+def caption(board: Leaderboard, display: bool = False) -> str:
     """Return what a leaderboard's means are over, and what its differences are from."""
     if not board.rows:
         return "No entry can be ranked."
     seeds = f", with {board.seeds} seeds each" if board.seeds > 1 else ""
-    text = f"Mean PSNR in dB over {count(len(board.images), 'image')}{seeds}"
+    text = f"Mean {quantity(board.metric)} over {count(len(board.images), 'image')}{seeds}"
     if board.boards:
         text += f", each averaged over {count(len(averaged_boards(board)), 'board')}"
-    text += f". Diff. and wins are against {board.baseline}." if len(board.table) > 1 else "."
+    baseline = board.display(board.baseline) if display and board.baseline else board.baseline
+    text += f". Diff. and wins are against {baseline}." if len(board.table) > 1 else "."
     if board.first_estimate is None:
         return text
     if board.first_estimate >= EXACT_PSNR:
         return f"{text} The first estimate is the image itself."
-    return f"{text} The first estimate, before any solver, scores {board.first_estimate:.2f} dB."
+    score = f"{'' if board.metric == PSNR else 'a PSNR of '}{board.first_estimate:.2f} dB"
+    return f"{text} The first estimate, before any solver, scores {score}."
 
 
 def _legend(table: Leaderboard) -> Iterator[str]:
@@ -183,22 +203,36 @@ def _time_notes(board: Leaderboard) -> Iterator[str]:
         )
 
 
+def _marks(board: Leaderboard) -> Iterator[str]:
+    """Explain the marks in a table, in words that hold for any table."""
+    rows = board.table
+    if board.references:
+        yield f"'{REFERENCE_MARK}' marks a method without a transform, which has no rank."
+    if any(map(board.is_below_first_estimate, rows)):
+        yield "'Below' marks a method that ends below the first estimate."
+    if any(row.capped for row in rows):
+        yield "Capped counts the solves that hit the iteration limit before converging."
+    if any(row.tuned_at_edge for row in rows):
+        yield "* The tuned value is at an end of its search range. Try a wider range."
+
+
 def notes_of(board: Leaderboard) -> list[str]:
     """Return the sentences that go under a leaderboard."""
-    rows, notes = board.table, list(board.notes)
-    if board.boards and rows:
+    notes = list(board.notes)
+    if board.boards and board.rows:
         notes.insert(0, " ".join(_legend(board)))
-    if board.references:
-        notes.append(f"'{REFERENCE_MARK}' marks a method without a transform, which has no rank.")
-    if any(map(board.is_below_first_estimate, rows)):
-        notes.append("'Below' marks a method that ends below the first estimate.")
     if len(board.images) == 1 and len(board.rows) > 1:
         notes.append("One image is too few for a statistical test, so all entries share rank 1.")
-    if any(row.capped for row in rows):
-        notes.append("Capped counts the solves that hit the iteration limit before converging.")
-    if any(row.tuned_at_edge for row in rows):
-        notes.append("* The tuned value is at an end of its search range. Try a wider range.")
-    return [*notes, *_time_notes(board)]
+    return [*notes, *_marks(board), *_time_notes(board)]
+
+
+def shared_notes(boards: Sequence[Leaderboard], most_names: int) -> list[str]:
+    """Return the notes to say once: those of every board, and what any board's marks mean."""
+    if len(boards) < 2:
+        return []
+    first, *rest = ([*unranked_lines(board, most_names), *notes_of(board)] for board in boards)
+    common = [note for note in first if all(note in notes for notes in rest)]
+    return list(dict.fromkeys([*common, *(note for board in boards for note in _marks(board))]))
 
 
 def unranked_lines(board: Leaderboard, most: int | None = None) -> list[str]:

@@ -1,6 +1,6 @@
 import re
 
-from benchkit.cli.leaderboards import print_leaderboards
+from benchkit.cli.leaderboards import print_by_image, print_leaderboards
 from benchkit.ranking.leaderboard import build
 
 DCT, BETTER = [30, 25, 35, 28], [31, 26.1, 35.9, 29]
@@ -48,6 +48,22 @@ def test_many_tasks_are_cut_short(make_records, capsys):
     solvers = (f"nla:keep={keep}" for keep in range(200))
     records = [record for s in solvers for record in make_records({"dct": DCT}, solver=s)]
     assert "140 more tasks" in printed(capsys, records)
+
+
+def test_a_note_on_every_board_is_said_once(make_records, capsys):
+    records = [r for s in "abc" for r in make_records({"dct": DCT}, solver=s, doubt="odd bands")]
+    records[0]["published"] = "Only here."
+    text = printed(capsys, records)
+    assert text.count("odd bands") == text.count("Time is the mean") == 1
+    assert text.index("Only here.") < text.index("by b on") < text.index("odd bands")
+
+
+def test_scores_by_image_wrap_and_star_the_best(make_records, capsys):
+    print_by_image(build(make_records({f"entry{n}": [n, 2 * n] for n in range(30)})))
+    text = capsys.readouterr().out
+    assert re.findall(r"([\d.]+)\*", text) == ["29.00", "58.00", "43.50"]
+    assert len(set(re.findall(r"entry\d+", text))) == 30
+    assert max(map(len, text.splitlines())) <= 120
 
 
 def test_one_line_explains_the_ranks(make_records, capsys):

@@ -75,6 +75,35 @@ def test_an_entry_that_misses_a_board_has_no_overall_rank(records):
     assert "no verdict" in verdict(table, Entrant("mine", "none"))[1]
 
 
+def test_without_an_adjoint_the_verdict_says_what_one_adds_and_keeps_the_other_track(records):
+    for record in records:
+        if (record["transform"], record["solver"]) == ("mine", "sparse"):
+            record.update(status="skipped", psnr=None, error="pds needs the transform's adjoint")
+    (table,) = overall_tables(build(records))
+    first, task, *_ = verdict(table, Entrant("mine", "none"))
+    assert "without an adjoint, it is ranked on 5 of 9 boards" in first
+    assert "An adjoint would add 4 boards (A, sparse track; B," in first
+    assert "the sparse track needs an adjoint. Otherwise it beats lapped (+" in task
+    assert task.endswith("dB on the Wiener track).")
+
+
+def test_a_metric_for_which_lower_is_better_gives_the_mirrored_table_and_verdict(records):
+    for record in records:
+        record.update(metrics={"loss": (50 - record["psnr"]) / 1e4}, lower_is_better=["loss"])
+    (by_psnr,), (by_loss,) = (overall_tables(build(records, metric=m)) for m in ("psnr", "loss"))
+    for high, low in zip(by_psnr.rows, by_loss.rows, strict=True):
+        assert (low.entrant, low.rank, low.wins) == (high.entrant, high.rank, high.wins)
+        assert low.psnr == pytest.approx(high.psnr)
+        assert [-1e4 * end for end in low.interval or ()] == pytest.approx(
+            (high.interval or ())[::-1]
+        )
+    words = [
+        [text.partition(" (")[0] for text in verdict(table, Entrant("mine", "none"))[1:]]
+        for table in (by_psnr, by_loss)
+    ]
+    assert words[0] == words[1]
+
+
 def test_any_suite_has_an_overall_table_on_request_and_untuned_sizes_are_noted(make_records):
     records = [
         record

@@ -20,3 +20,27 @@ def add_previews():
         return records
 
     return add
+
+
+@pytest.fixture
+def suite_records(make_records):
+    """Two tracks of one task with a reference, and a board that the overall mean leaves out."""
+    rng, base = np.random.default_rng(0), np.array([30.0, 25, 35, 28])
+    records = make_records(
+        {"none": base + 0.5}, degradation="A", solver="smooth", display={"solver": "SMOOTH"}
+    )
+    for order, (task, track) in enumerate([("A", "one"), ("A", "two"), ("B", None)]):
+        for name, gain in {"dct": 0, "wide": 1 + 2 * order, "mine": -1}.items():
+            records += make_records(
+                {name: base + gain + rng.normal(0, 0.02, 4)},
+                degradation=task,
+                solver=f"solver{order}",
+                board={"task": task, "track": track, "order": order},
+                display={"transform": name.upper()},
+                redundancy=4.0 if name == "wide" else 1.0,
+                **({"added": True} if name == "mine" else {"shipped": True, "machine": "far"}),
+            )
+    for record in records:
+        first = base[int(record["image"][-1])] - 0.5 if record["degradation"] == "A" else np.inf
+        record.update(first_estimate_psnr=float(first), ssim=1 - record["psnr"] / 100)
+    return records

@@ -1,16 +1,17 @@
 import math
+import re
 
 import pytest
 
 import benchkit
 from benchkit.report.html import document
-from benchkit.report.html.document import write_report
+from benchkit.report.html.document import write_document
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def report(records, folder, **options):
-    page, figures = write_report(records, folder, **options)
+    page, figures = write_document(records, folder, **options)
     return page.read_text("utf-8"), figures
 
 
@@ -66,3 +67,47 @@ def test_many_tasks_are_sampled_and_any_can_be_asked_for(make_records, tmp_path)
     assert text.count('class="task"') == 1
     with pytest.raises(benchkit.InputError, match="no task's title contains 'pds'"):
         report(records, tmp_path, only=["pds"])
+
+
+@pytest.fixture
+def suite(suite_records, monkeypatch):
+    monkeypatch.setattr(document.FigureWriter, "overall", lambda *_: [])
+    return suite_records
+
+
+def table_rows(text):
+    """Each row of the page's first leaderboard, as its name and its classes."""
+    table = text.partition("sortable leaderboard")[2].partition("</table>")[0]
+    rows = re.findall(r'<tr class="([a-z ]*)">\s*<td data.*?method"[^>]*>([^<]*)', table, re.DOTALL)
+    return [(name, classes) for classes, name in rows]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_the_overall_table_comes_first_with_references_and_the_verdict(suite, tmp_path):
+    text, _ = report(suite, tmp_path)
+    assert "3 entries and 1 reference method on 3 tasks and 4 images" in text
+    assert re.findall("<h2>([^<]*)", text)[:3] == [
+        "Overall on photos",
+        "Leaderboards",
+        "A, one track ",
+    ]
+    assert table_rows(text) == [
+        ("WIDE", "first best"),
+        ("SMOOTH", "reference"),
+        ("DCT", ""),
+        ("MINE", "own"),
+    ]
+    assert "A: it loses to DCT" in text
+    assert text.count(">below<") == 3
+    assert "<dt>MINE</dt><dd><code>mine</code>" in text
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_chosen_task_keeps_its_references_and_other_entries_can_be_picked(suite, tmp_path):
+    text, _ = report(suite, tmp_path, only=["two track"], picked=["dct"])
+    assert "3 entries and 1 reference method on 1 task" in text
+    assert table_rows(text)[1:] == [("SMOOTH", "reference"), ("DCT", "own"), ("MINE", "")]
+    assert "Overall on" not in text
+    assert 'class="task"' not in report(suite, tmp_path, only=["Overall"])[0]
+    with pytest.raises(benchkit.InputError, match="the entry 'min' is not among"):
+        report(suite, tmp_path, picked=["min"])

@@ -10,7 +10,8 @@ from markdown_it import MarkdownIt
 import benchkit
 from benchkit.cli.terminal import printable
 from benchkit.ranking.leaderboard import build
-from benchkit.report.export import latex_text, render
+from benchkit.report.export import render
+from benchkit.report.latex import latex_text
 
 DCT, WORSE = [30, 25, 35, 28], [28, 23.1, 32.9, 26]
 
@@ -76,11 +77,40 @@ def test_a_long_latex_table_is_continued(make_records):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(boards, tmp_path):
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    source = f"{start}\n{render(boards, 'latex')}\\end{{document}}"
+    source = f"{start}\n{render(boards, 'latex')}{render(boards, 'latex', True)}\\end{{document}}"
     (tmp_path / "paper.tex").write_text(source, "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == 0, done.stdout.decode(errors="replace")
+
+
+def test_per_image_marks_each_rows_best_in_every_format(make_records):
+    records = make_records({"dct": [30, 20], "image": [29, 23]})
+    boards = build(records + make_records({"none": [30.001, 10]}, solver="smooth"))
+    assert render(boards, "markdown", True).splitlines()[4:9] == [
+        "| image | image | dct | smooth (ref.) |",
+        "| :-- | --: | --: | --: |",
+        "| image0 | 29.00 | **30.00** | **30.00** |",
+        "| image1 | **23.00** | 20.00 | 10.00 |",
+        "| Mean | **26.00** | 25.00 | 20.00 |",
+    ]
+    assert "\\midrule\nMean & \\textbf{26.00} & 25.00 & 20.00 " in render(boards, "latex", True)
+    rows = csv.DictReader(io.StringIO(render(boards, "csv", True)))
+    assert [(row["image"], row["entry:image"], row["best"]) for row in rows] == [
+        ("image0", "29", "dct and smooth (ref.)"),
+        ("image1", "23", "entry:image"),
+        ("Mean", "26", "entry:image"),
+    ]
+
+
+def test_latex_has_display_names_and_csv_has_specs(make_records):
+    display = {"transform": "CSMLT 8x16", "boundary": "MVE", "degradation": "Noise, 50%"}
+    records = make_records({("csmlt", "mean"): DCT}, display=display)
+    boards = build(records + make_records({"dct": WORSE}))
+    latex = render(boards, "latex")
+    assert "% CSMLT 8x16, MVE: csmlt/mean\n1 & CSMLT 8x16, MVE & \\textbf{29.50}" in latex
+    assert r"\caption{Noise, 50\%, by threshold on photos." in latex
+    assert "CSMLT" not in render(boards, "csv")
 
 
 def test_an_unknown_format_is_refused(boards):

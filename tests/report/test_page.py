@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from benchkit.cli.terminal import printable
-from benchkit.report.html.document import write_report
+from benchkit.report.html.document import write_document
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 OFFLINE = [
@@ -31,7 +31,7 @@ def folder(tmp_path_factory, make_records, add_previews, hostile):
     )
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        write_report(add_previews(folder, records), folder)
+        write_document(add_previews(folder, records), folder)
     return folder
 
 

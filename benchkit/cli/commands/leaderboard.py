@@ -26,14 +26,18 @@ def command(
     overall: Annotated[
         bool, typer.Option("--overall", help="Only the table over all of a dataset's boards.")
     ] = False,
+    per_image: Annotated[
+        bool, typer.Option("--per-image", help="Images by entries, with the best marked.")
+    ] = False,
+    metric: Annotated[
+        str, typer.Option(metavar="SPEC", help="The stored metric to rank by, such as ssim.")
+    ] = "psnr",
 ) -> None:
     """Rank everything that is stored in a folder."""
     from benchkit.atomic import write_atomically
-    from benchkit.cli.leaderboards import print_leaderboards, print_verdicts
-    from benchkit.ranking.leaderboard import build
-    from benchkit.ranking.overall import overall_tables
+    from benchkit.cli.leaderboards import print_by_image, print_leaderboards, print_verdicts
     from benchkit.report.export import render
-    from benchkit.store.folder import read_records
+    from benchkit.report.interface import rank_results
 
     chosen = format_ or (_FORMATS.get(out.suffix.lower(), "text") if out else "text")
     if chosen not in _FORMATS.values():
@@ -42,16 +46,16 @@ def command(
         raise InputError(f"cannot tell a format from {out}; end it in .csv, .md or .tex")
     if out is not None and out.resolve() == (folder / "results.csv").resolve():
         raise InputError(f"{out} is the run's own table; choose another name")
-    records = read_records(folder)
-    if not records:
-        raise InputError(f"{folder} holds no finished cell yet")
-    boards = build(records, baseline, folder)
-    tables = overall_tables(boards, baseline, of_any_suite=overall)
+    boards, tables = rank_results(folder, baseline, metric, overall)
+    asked = tables if overall else boards
+    if chosen == "text" and per_image:
+        print_by_image(asked)
+        return
     if chosen == "text":
         print_leaderboards([] if overall else boards, overall=tables)
         print_verdicts(tables)
         return
-    content = render(tables if overall else boards, chosen).encode("utf-8", "backslashreplace")
+    content = render(asked, chosen, per_image).encode("utf-8", "backslashreplace")
     if out is None:
         sys.stdout.buffer.write(content)
     else:

@@ -18,11 +18,15 @@ def command(
         typer.Option(metavar="TEXT", help="Only tasks whose title contains TEXT. Repeatable."),
     ] = None,
     plugins: PluginFiles = None,
+    entry: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPEC", help="Highlight this entry, not your own. Repeatable."),
+    ] = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PDFs in DIR/figures."""
-    from benchkit.report.html.document import write_report
-    from benchkit.store.folder import read_records
+    from benchkit.report.interface import write_report
 
-    page, figures = write_report(read_records(folder), folder, baseline, task or ())
+    page = write_report(folder, baseline, task or (), entry or ())
+    figures = page.figures
     beside = f" and {count(len(figures), 'PDF')} in {figures[0].parent}" if figures else ""
     say(f"Wrote {page} ({page.stat().st_size / 1e6:.1f} MB){beside}")

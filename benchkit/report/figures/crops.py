@@ -74,11 +74,13 @@ def _compare(folder: Path, image: str, records: dict[Entrant, Record]) -> Compar
     return Comparison(image, original, degraded, first.get("input_psnr"), restored, psnr)
 
 
-def load_comparisons(folder: Path, board: Leaderboard, entries: TaskRecords) -> list[Comparison]:
-    """Return a task's images that have previews, with the entries in leaderboard order."""
+def load_comparisons(
+    folder: Path, board: Leaderboard, methods: TaskRecords, wanted: Sequence[Entrant]
+) -> list[Comparison]:
+    """Return a task's images that have previews, with the methods in leaderboard order."""
     found: dict[tuple[str, int], dict[Entrant, Record]] = {}
-    for entrant in board.leading(MOST_ENTRIES):
-        for sample, record in entries[entrant].items():
+    for entrant in board.leading(MOST_ENTRIES, wanted):
+        for sample, record in methods[entrant].items():
             if record.get("previews") and is_scored(record):
                 found.setdefault(sample, {})[entrant] = record
     fullest = sorted(found, key=lambda sample: (-len(found[sample]), sample))[:MOST_IMAGES]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from benchkit.ranking import tasks
 from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Cells, Entrant, TaskRecords
 from benchkit.report.figures import style
+from benchkit.report.outliers import lowest_shown
 
 # What stays legible in a figure 7 inches wide: rows, columns, columns with numbers written in
 # them, columns with slanted labels, and columns with full-size labels.
@@ -24,7 +26,7 @@ _LEAST_RANGE = 0.05  # dB. Smaller differences are negligible, and stay pale.
 
 @dataclass(frozen=True)
 class ScoreMatrix:
-    """PSNR by entry and image, minus the baseline's if there is one. NaN stands for no score."""
+    """PSNR by method and image, minus the baseline's if there is one. NaN stands for no score."""
 
     entrants: list[Entrant]
     images: list[str]
@@ -39,26 +41,40 @@ def _score(cells: Cells, samples: list[tasks.ImageSeed]) -> float:
     return np.nan
 
 
-def score_matrix(board: Leaderboard, entries: TaskRecords) -> ScoreMatrix | None:
-    """Return the scores of the leading entries, with those of unranked ones that have any."""
+def score_matrix(
+    board: Leaderboard, methods: TaskRecords, wanted: Sequence[Entrant] = ()
+) -> ScoreMatrix | None:
+    """Return the scores of the leading methods, with those of unranked entries that have any."""
+    entries = {key: cells for key, cells in methods.items() if not key.is_reference}
     samples = defaultdict(list)
     for sample in tasks.required_samples(entries, notes=[]):
         samples[sample[0]].append(sample)
     images = sorted(board.images or samples, key=tasks.natural_order)
-    wanted, leading = images[:MOST_IMAGES], board.leading(MOST_ENTRIES)
-    rows = {e: [_score(entries[e], samples[image]) for image in wanted] for e in leading}
-    rows = {entrant: row for entrant, row in rows.items() if not np.isnan(row).all()}
+    drawn, leading = images[:MOST_IMAGES], board.leading(MOST_ENTRIES, wanted)
+    rows = {key: [_score(methods[key], samples[image]) for image in drawn] for key in leading}
+    rows = {key: row for key, row in rows.items() if not np.isnan(row).all()}
     if not rows:
         return None
     baseline = board.baseline if len(rows) > 1 else None
     values = np.array(list(rows.values())) - (np.array(rows[baseline]) if baseline else 0)
-    working = sum(not tasks.is_skipped(cells) for cells in entries.values())
+    working = sum(not tasks.is_skipped(cells) for cells in methods.values())
     is_whole = working <= MOST_ENTRIES and len(images) <= MOST_IMAGES
-    return ScoreMatrix(list(rows), wanted, values, baseline, is_whole)
+    return ScoreMatrix(list(rows), drawn, values, baseline, is_whole)
 
 
-def draw_heatmap(matrix: ScoreMatrix) -> Figure:
-    """Draw a heat map with a row for each entry and a column for each image."""
+def colour_limit(matrix: ScoreMatrix) -> float:
+    """Return the difference at which the colours end. Very bad entries and references pass it."""
+    rows = dict(zip(matrix.entrants, matrix.values, strict=True))
+    means = {key: np.nanmean(row) for key, row in rows.items() if not key.is_reference}
+    floor = lowest_shown(means.values())
+    others = [key for key in rows if key != matrix.baseline]
+    typical = [key for key in others if key in means and means[key] >= floor] or others
+    sizes = np.abs([rows[key] for key in typical])
+    return max(float(np.nanquantile(sizes, _COLOUR_QUANTILE)), _LEAST_RANGE)
+
+
+def draw_heatmap(matrix: ScoreMatrix, palette: style.Palette) -> Figure:
+    """Draw a heat map with a row for each method and a column for each image."""
     entries, images = matrix.values.shape
     names = [style.label(image, 20) for image in matrix.images]
     slant, size = (
@@ -69,7 +85,7 @@ def draw_heatmap(matrix: ScoreMatrix) -> Figure:
     axes = figure.subplots()
     if matrix.baseline:
         sizes = np.abs(matrix.values[np.isfinite(matrix.values)])
-        high = max(float(np.quantile(sizes, _COLOUR_QUANTILE)), _LEAST_RANGE)
+        high = colour_limit(matrix)
         low, colours, extend = -high, "RdBu", "both" if sizes.max() > high else "neither"
     else:
         low, high = np.nanmin(matrix.values) - 0.5, np.nanmax(matrix.values) + 0.5
@@ -85,7 +101,12 @@ def draw_heatmap(matrix: ScoreMatrix) -> Figure:
     axes.set_xticklabels(
         names, size=size, rotation=slant, rotation_mode="anchor", ha="right", va=level
     )
-    axes.set_yticks(range(entries), map(style.label, matrix.entrants), size=7.5)
+    axes.set_yticks(range(entries), [palette.name(key, 40) for key in matrix.entrants], size=7.5)
+    for key, text in zip(matrix.entrants, axes.get_yticklabels(), strict=True):
+        if key in palette.highlighted:
+            text.set(color=palette(key)["color"], fontweight="bold")
+        elif key.is_reference:
+            text.set(color=style.DARK_GREY, fontstyle="italic")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     if images <= MOST_NUMBERED:

@@ -1,119 +1,165 @@
-"""PSNR against time, with the Pareto front."""
+"""PSNR against a cost, time or redundancy, with the Pareto front."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
-from benchkit.ranking.rows import Leaderboard
+from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
+from benchkit.report.figures.labels import PointLabel, place_labels
+from benchkit.report.outliers import lowest_shown
 
-# Chosen by eye, for a figure 7 inches wide: dots, dots with a name, and colours in the legend.
-MOST_POINTS, MOST_LABELS, MOST_FAMILIES = 300, 12, 16
-_LABEL_SIZE = 7  # Points, of which an inch has 72.
-_LABEL_RISES = (7, -7, 0, 16, -16, 25, -25, 34, -34)  # Vertical offsets to try, in points.
+# Chosen by eye, for a figure 7 inches wide: dots, dots with a name, and panels.
+MOST_POINTS, MOST_LABELS, MOST_MACHINES = 300, 24, 3
+_LEAST_RANGE, _MARGIN = 0.2, 0.08  # The y axis: its least length in dB, and its margins' share.
+_LEAST_RATIO, _X_MARGIN = 1.4, 0.17  # The x axis's margins: their least factor, and their share.
 
 
 class Point(NamedTuple):
-    """An entry's cost and score."""
+    """A method's cost and score."""
 
-    milliseconds: float
+    cost: float
     psnr: float
-    entrant: Entrant
+    key: Entrant
 
 
 def pareto_front(points: Sequence[Point]) -> list[Point]:
-    """Return, fastest first, the points that have a higher PSNR than all that are faster."""
+    """Return, cheapest first, the entries that have a higher PSNR than all that are cheaper."""
     front: list[Point] = []
-    for point in sorted(points, key=lambda point: (point.milliseconds, -point.psnr)):
-        if not front or point.psnr > front[-1].psnr:
+    for point in sorted(points, key=lambda point: (point.cost, -point.psnr)):
+        if not point.key.is_reference and (not front or point.psnr > front[-1].psnr):
             front.append(point)
     return front
 
 
-def draw_pareto(board: Leaderboard, palette: style.Palette) -> Figure | None:
-    """Draw PSNR against time, or return None if no entry has a comparable time."""
-    points = [
-        Point(row.seconds * 1e3, row.psnr, row.entrant)
-        for row in board.rows
-        if row.seconds and board.is_comparable(row)
-    ]
-    if not points:
+def times_by_machine(board: Leaderboard, wanted: Sequence[Entrant] = ()) -> dict[str, list[Point]]:
+    """Return the points of each machine, in milliseconds. The fullest comes first."""
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for row in board.table:
+        if row.seconds and len(row.machines) == 1:
+            rows[row.machines[0]].append(row)
+    fullest = sorted(rows, key=lambda machine: -len(rows[machine]))
+    kept = sorted(fullest, key=lambda m: not any(r.key in wanted for r in rows[m]))[:MOST_MACHINES]
+    return {
+        machine: [Point(1e3 * (row.seconds or 0), row.psnr, row.key) for row in rows[machine]]
+        for machine in fullest
+        if machine in kept
+    }
+
+
+def draw_time(board: Leaderboard, palette: style.Palette) -> Figure | None:
+    """Draw PSNR against time. Each machine has a panel, with its own time axis and front."""
+    panels = times_by_machine(board, palette.highlighted)
+    shipped = {machine for row in board.table if row.is_shipped for machine in row.machines}
+    titles = {
+        machine: "Shipped times, from another machine"
+        if machine in shipped
+        else f"Timed on\n{style.label(machine, 28)}" * (len(panels) > 1)
+        for machine in panels
+    }
+    titled = [(titles[machine], points) for machine, points in panels.items()]
+    return _draw(board, palette, titled, "time of one solve (ms)", {})
+
+
+def draw_redundancy(board: Leaderboard, palette: style.Palette) -> Figure | None:
+    """Draw PSNR against redundancy. A reference has none, so it is a horizontal line."""
+    points = [Point(row.redundancy, row.psnr, row.key) for row in board.rows if row.redundancy]
+    levels = {row.key: row.psnr for row in board.references}
+    return _draw(board, palette, [("", points)] * bool(points), "redundancy", levels)
+
+
+def _draw(
+    board: Leaderboard,
+    palette: style.Palette,
+    panels: Sequence[tuple[str, list[Point]]],
+    cost: str,
+    levels: Mapping[Entrant, float],
+) -> Figure | None:
+    floor = lowest_shown(row.psnr for row in board.rows)
+    below = [row for row in board.references if row.psnr < floor]
+    gone = {row.key for row in below}
+    panels = [(title, [p for p in points if p.key not in gone]) for title, points in panels]
+    panels = [(title, points) for title, points in panels if points]
+    if not panels:
         return None
-    figure = style.new_figure(3.5)
-    axes = figure.subplots()
-    front = pareto_front(points)
-    points = list(dict.fromkeys([*points[:MOST_POINTS], *front[:MOST_POINTS]]))
-    fastest, slowest = front[0].milliseconds, max(point.milliseconds for point in points)
-    # The last step runs on to the slowest entry, so that a front of one point shows too.
-    times, scores, _ = zip(*front, front[-1]._replace(milliseconds=slowest), strict=True)
-    (steps,) = axes.step(times, scores, where="post", color="#555b63", linewidth=0.9)
-    style.add_legend(figure, {steps: "Pareto front"} | _scatter(axes, points, palette))
-    style.logarithmic_x(axes, fastest, slowest)
-    axes.margins(0.14)
-    axes.set(xlabel="time of one solve (ms)", ylabel="mean PSNR (dB)")
-    axes.grid()
-    others = (p for p in points if len(points) <= MOST_LABELS or p.entrant == board.baseline)
-    _name_points(axes, list(dict.fromkeys([*front[::-1][:MOST_LABELS], *others])), points)
+    scores = [row.psnr for row in board.table if row.psnr >= floor]
+    margin = _MARGIN * max(max(scores) - min(scores), _LEAST_RANGE)
+    has_outliers = board.rows[-1].psnr < floor
+    bottom = min(scores) - margin * (2 if has_outliers else 1)
+
+    figure = style.new_figure(4.0)
+    widths = [min(len(points), 16) + 5 for _, points in panels]
+    row_of_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False, width_ratios=widths)[
+        0
+    ]
+    row_of_axes[0].set(ylabel="mean PSNR (dB)", ylim=(bottom, max(scores) + margin))
+    drawn = []
+    for axes, (title, points) in zip(row_of_axes, panels, strict=True):
+        axes.set_title(title, size=8)
+        axes.set_xlabel(cost)
+        drawn.append(_scatter(axes, board, palette, points, floor, bottom + margin / 2))
+        for row in board.rows:  # To compare its PSNR, though not its time, with this panel's.
+            is_elsewhere = all(point.key != row.key for point in points)
+            if row.key in palette.highlighted and is_elsewhere and row.psnr >= floor:
+                axes.axhline(row.psnr, color=palette(row.key)["color"], lw=0.7, ls=":", zorder=1)
+    for key, psnr in levels.items():
+        if key not in gone:
+            row_of_axes[0].axhline(psnr, color=style.DARK_GREY, lw=0.7, ls="--", zorder=1)
+            place = row_of_axes[0].get_yaxis_transform()
+            font = {"size": 7, "color": style.DARK_GREY, "ha": "right", "va": "bottom"}
+            row_of_axes[0].text(0.995, psnr, palette.name(key), transform=place, fontdict=font)
+    if below:
+        names = ", ".join(f"{palette.name(row.key)} at {row.psnr:.2f} dB" for row in below[:3])
+        more = f" and {len(below) - 3} more" * (len(below) > 3)
+        figure.supxlabel(f"Below the plot: {names}{more}", size=7, color=style.DARK_GREY, wrap=True)
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
+    for axes, (labels, spots) in zip(row_of_axes, drawn, strict=True):
+        place_labels(axes, labels, spots)
     return figure
 
 
-def _scatter(axes: Axes, points: Sequence[Point], palette: style.Palette) -> dict:
-    families: dict[str | None, list[Point]] = {}
-    for point in points:
-        name = style.family(point.entrant)
-        has_colour = name in families or len(families) < MOST_FAMILIES
-        families.setdefault(name if has_colour else None, []).append(point)
-    handles = {}
-    for key, members in families.items():
-        times, scores, entrants = zip(*members, strict=True)
-        look = palette(entrants[0]) if key else {"color": style.GREY, "marker": ".", "zorder": 1}
-        (dots,) = axes.plot(times, scores, linestyle="", markersize=5.5, alpha=0.9, **look)
-        handles[dots] = style.label(key or "others", 24)
-    return handles
+def _scatter(
+    axes: Axes,
+    board: Leaderboard,
+    palette: style.Palette,
+    points: Sequence[Point],
+    floor: float,
+    edge: float,
+) -> tuple[list[PointLabel], list[tuple[float, float]]]:
+    """Draw a panel, with scores under `floor` at `edge`. Return its labels and its dots."""
+    front = pareto_front(points)
+    first = [p for p in points if p.key in (*palette.highlighted, board.baseline)]
+    references = [point for point in points if point.key.is_reference]
+    points = list(dict.fromkeys([*first, *references, *front[::-1], *points]))[:MOST_POINTS]
+    named = points[:MOST_LABELS]
+    cheapest, dearest = min(point.cost for point in points), max(point.cost for point in points)
+    ratio = max((dearest / cheapest) ** _X_MARGIN, _LEAST_RATIO)
+    style.logarithmic_x(axes, cheapest / ratio, dearest * ratio)
+    axes.set_xlim(cheapest / ratio, dearest * ratio)
+    axes.grid()
+    if sum(not point.key.is_reference for point in points) > 1:
+        # The last step runs on to the dearest entry, so that a front of one point shows too.
+        costs, scores, _ = zip(*front, front[-1]._replace(cost=dearest), strict=True)
+        axes.step(costs, scores, where="post", color=style.DARK_GREY, linewidth=0.8, zorder=1.5)
 
-
-def _name_points(axes: Axes, named: Sequence[Point], points: Sequence[Point]) -> None:
-    """Put each name at the nearest spot that is inside the axes and covers nothing."""
-    figure = axes.figure
-    assert isinstance(figure, Figure)
-    figure.draw_without_rendering()
-    figure.set_layout_engine(None)
-    pixels = figure.dpi / 72
-    spots = axes.transData.transform([point[:2] for point in points])
-    taken = [Bbox([spot, spot]).padded(3 * pixels) for spot in spots]
+    spots = {point: (point.cost, point.psnr if point.psnr >= floor else edge) for point in points}
+    if rest := [spots[point] for point in points[MOST_LABELS:]]:
+        axes.plot(*zip(*rest, strict=True), ".", color=style.GREY, zorder=1)
+    labels = []
     for point in named:
-        name = style.label(point.entrant, 36)
-        text = axes.text(0, 0, name, size=_LABEL_SIZE)
-        width, height = text.get_window_extent().size
-        text.remove()
-        x, y = axes.transData.transform(point[:2])
-        for rise, side in itertools.product(_LABEL_RISES, (-1, 1)):
-            shift = side * (6 + abs(rise) / 2)
-            left = x + shift * pixels - (width if side < 0 else 0)
-            box = Bbox.from_bounds(left, y + rise * pixels - height / 2, width, height)
-            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
-                taken.append(box.padded(pixels))
-                _annotate(axes, name, point, shift, rise)
-                break
-
-
-def _annotate(axes: Axes, name: str, point: Point, shift: float, rise: int) -> None:
-    leader = {"arrowstyle": "-", "color": "#8a9099", "linewidth": 0.5, "shrinkA": 0}
-    axes.annotate(
-        name,
-        point[:2],
-        (shift, rise),
-        textcoords="offset points",
-        size=_LABEL_SIZE,
-        ha="right" if shift < 0 else "left",
-        va="center",
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.6, "pad": 0},
-        arrowprops=leader | {"relpos": (float(shift < 0), 0.5)},
-    )
+        look, name = palette(point.key), palette.name(point.key)
+        look.update(linestyle="", markersize=look["markersize"] + 1.5)
+        if point.psnr < floor:
+            look["marker"], name = style.ARROW_DOWN, f"{name}, at {point.psnr:.2f} dB"
+        axes.plot(*spots[point], **look)
+        is_highlighted = point.key in palette.highlighted
+        colour = look["color"] if is_highlighted or point.key.is_reference else style.INK
+        labels.append(PointLabel(name, spots[point], colour, is_highlighted))
+    return labels, list(spots.values())

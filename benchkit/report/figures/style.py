@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,20 +12,27 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.tasks import Entrant
 from benchkit.text import printable, shorten
 
 WIDTH = 7.0  # Inches: two columns of a paper.
-GREY = "#c4c9d0"
-_COLOURS = (  # The first six are from the Okabe-Ito palette, for colour-blind readers.
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"),
-    *("#8c564b", "#999933", "#b2182b", "#17becf", "#332288", "#7fbc41"),
-    *("#222222", "#ee3377", "#117733", "#778899"),
+GREY, DARK_GREY, INK = "#c4c9d0", "#626b77", "#1d232b"
+ARROW_DOWN = Path(
+    [(-1, 2), (1, 2), (1, 0), (2, 0), (0, -2), (-2, 0), (-1, 0), (-1, 2)], closed=True
 )
+_COLOURS = (  # The first six are from the Okabe-Ito palette, for colour-blind readers.
+    *("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"),
+    *("#8c564b", "#999933", "#b2182b", "#17becf", "#332288", "#7fbc41"),
+    *("#222222", "#ee3377", "#117733", "#44aa99"),
+)
+_REFERENCE_COLOURS = (DARK_GREY, "#8a9099", "#3f4650")
 _NARROW_RATIO, _WIDE_RATIO = 4, 1000  # Between these, a log axis reads best with ticks 1, 2, 5.
-_MARKERS = "osD^vPX<>ph"
+# As many markers as share no factor with the colours, so that every pair comes before any repeats.
+_MARKERS, _REFERENCE_MARKERS = "osD^vPX<>ph", "x+12|34"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS = {
     "text.parse_math": False,
@@ -67,34 +74,73 @@ def family(entrant: Entrant) -> str:
     return entrant.transform.partition(":")[0]
 
 
+def _look(number: int, is_reference: bool) -> dict[str, Any]:
+    colours = _REFERENCE_COLOURS if is_reference else _COLOURS
+    markers = _REFERENCE_MARKERS if is_reference else _MARKERS
+    return {"color": colours[number % len(colours)], "marker": markers[number % len(markers)]}
+
+
 class Palette:
-    """A colour and a marker for each transform, the same in every figure of a report."""
+    """A name, a colour and a marker for each method, the same in every figure of a report.
 
-    def __init__(self, entrants: Iterable[Entrant]) -> None:
-        self._numbers = {name: n for n, name in enumerate(sorted({*map(family, entrants)}))}
+    Attributes
+    ----------
+    highlighted : list of Entrant
+        The entries that stand out, and are in every figure.
+    """
 
-    def __call__(self, entrant: Entrant) -> dict[str, Any]:
-        """Return the keywords with which to plot an entry."""
-        number = self._numbers[family(entrant)]
-        return {
-            "color": _COLOURS[number % len(_COLOURS)],
-            "marker": _MARKERS[number % len(_MARKERS)],
+    def __init__(self, boards: Sequence[Leaderboard], highlighted: Sequence[Entrant] = ()) -> None:
+        self.highlighted = list(highlighted)
+        self._names = {
+            key: board.display(key)
+            for board in boards
+            for key in (*(row.key for row in board.table), *board.unranked)
+        }
+        keys = dict.fromkeys([*highlighted, *sorted(self._names)])
+        self._numbers = {
+            key: number
+            for is_reference in (False, True)
+            for number, key in enumerate(k for k in keys if k.is_reference == is_reference)
         }
 
+    def name(self, key: Entrant, most: int = 32) -> str:
+        """Return a method's name, shortened unless that would make it another's too."""
+        name = self._names[key]
+        short = label(name, most)
+        if len(name) > most and any(
+            other != name and label(other, most) == short for other in self._names.values()
+        ):
+            short = printable(name)
+        return f"{short} (ref.)" if key.is_reference else short
+
+    def __call__(self, key: Entrant) -> dict[str, Any]:
+        """Return the keywords with which to plot a method."""
+        look = _look(self._numbers[key], key.is_reference) | {"markersize": 4}
+        if key in self.highlighted:
+            return look | {"markersize": 6, "markeredgecolor": INK, "linewidth": 2.2, "zorder": 3}
+        return look | ({"linestyle": "--", "linewidth": 0.9} if key.is_reference else {})
+
     def featured(
-        self, entrants: Sequence[Entrant], baseline: Entrant | None, most: int = 9
+        self, keys: Sequence[Entrant], baseline: Entrant | None, most: int
     ) -> dict[Entrant, dict[str, Any]]:
-        """Choose the lines that get a colour: all if few, else each transform's best entry."""
-        chosen = list(entrants)
-        if len(chosen) > most:
-            best = {family(entrant): entrant for entrant in reversed(chosen)}
-            wanted = sorted(chosen, key=lambda e: (e != baseline, e != best[family(e)]))[:most]
-            chosen = [entrant for entrant in chosen if entrant in wanted]
-        dashes = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))]
-        styles = {}
-        for index, entrant in enumerate(chosen):
-            variant = sum(family(other) == family(entrant) for other in chosen[:index])
-            styles[entrant] = self(entrant) | {"linestyle": dashes[variant % len(dashes)]}
+        """Choose up to `most` lines, of which no two share a colour and a marker.
+
+        The baseline and the highlighted come first, then references and each transform's best.
+        """
+        best = {family(key): key for key in reversed(keys)}
+
+        def priority(key: Entrant) -> tuple[bool, ...]:
+            is_best = key == best[family(key)]
+            return key == baseline, key in self.highlighted, key.is_reference, is_best
+
+        chosen = sorted(keys, key=priority, reverse=True)[:most]
+        styles: dict[Entrant, dict[str, Any]] = {}
+        for key in (key for key in keys if key in chosen):
+            used = {(each["color"], each["marker"]) for each in styles.values()}
+            look, number = self(key), self._numbers[key]
+            while (look["color"], look["marker"]) in used:  # Only with hundreds of entries.
+                look |= _look(number := number + 1, False)
+            styles[key] = look
         return styles
 
 
@@ -115,10 +161,13 @@ def logarithmic_x(axes: Axes, low: float, high: float) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def add_legend(figure: Figure, handles: dict[Any, str]) -> None:
-    """Put a legend to the right of the axes."""
+def add_legend(figure: Figure, handles: Mapping[Any, str], bold: Sequence[Any] = ()) -> None:
+    """Put a legend to the right of the axes, with the names of some handles in bold."""
     # The space keeps matplotlib from dropping a name that starts with an underscore.
-    figure.legend(handles, [f" {text}" for text in handles.values()], loc="outside right upper")
+    names = [f" {text}" for text in handles.values()]
+    legend = figure.legend(list(handles), names, loc="outside right upper")
+    for handle, text in zip(handles, legend.get_texts(), strict=True):
+        text.set_fontweight("bold" if handle in bold else "normal")
 
 
 def export(figure: Figure, format: str) -> bytes:

@@ -17,43 +17,57 @@ from matplotlib import colormaps
 from benchkit.atomic import write_atomically
 from benchkit.errors import InputError
 from benchkit.ranking import tasks
-from benchkit.ranking.leaderboard import Leaderboard, rank_tasks
+from benchkit.ranking.leaderboard import find_entries, rank_tasks
+from benchkit.ranking.overall import overall_tables
+from benchkit.ranking.rows import Leaderboard
 from benchkit.ranking.sweeps import find_sweeps
-from benchkit.ranking.tasks import Record, Task, TaskRecords
+from benchkit.ranking.tasks import Entrant, Record, Task, TaskRecords
 from benchkit.report import columns
 from benchkit.report.figures.crops import fitting_share, load_comparisons
 from benchkit.report.figures.pictures import ERROR_COLOURS
-from benchkit.report.figures.style import report_style
-from benchkit.report.html import inventory
-from benchkit.report.html.sections import FigureWriter, file_stem
+from benchkit.report.figures.style import family, report_style
+from benchkit.report.html import inventory, tables
+from benchkit.report.html.sections import FigureWriter
 from benchkit.text import count, listing, printable, shorten
 
 # Together these keep the page under 15 MB, so that it can be mailed, and quick to draw.
 MOST_TASKS, MOST_ROWS, MOST_DETAILED, MOST_SWEEPS = 100, 2000, 10, 8
-MOST_FAULTS, MOST_ENVIRONMENTS, MOST_UNRANKED, LONGEST_TEXT = 300, 20, 12, 600
-_LEAST_SCALE = 0.01  # dB: the precision of the table, and the shortest axis for its intervals.
+MOST_OVERALL, MOST_OVERALL_ROWS = 6, 100
+MOST_FAULTS, MOST_ENVIRONMENTS, LONGEST_TEXT = 300, 20, 600
 
 Item = TypeVar("Item")
 
 
-def write_report(
-    records: Sequence[Record], folder: Path, baseline: str | None = None, only: Sequence[str] = ()
+def write_document(
+    records: Sequence[Record],
+    folder: Path,
+    baseline: str | None = None,
+    only: Sequence[str] = (),
+    picked: Sequence[str] = (),
 ) -> tuple[Path, list[Path]]:
-    """Write ``report.html`` and ``figures/*.pdf`` in a run's folder, and return their paths.
-
-    Parameters
-    ----------
-    baseline : str, optional
-        As for the leaderboard.
-    only : sequence of str
-        If given, report only the tasks whose title contains one of these texts.
-    """
-    by_task = _select(tasks.group(records), only)
-    boards = rank_tasks(by_task, baseline, folder)
-    writer = FigureWriter(boards)
+    """Do the work of `benchkit.write_report`, and return the paths of the page and the PDFs."""
+    by_task = tasks.group(records)
+    everything = rank_tasks(by_task, baseline, folder)
+    overall = list(map(tables.with_references, overall_tables(everything, baseline)))
+    overall, boards = _select(overall, everything, only)
+    highlighted = _highlighted(everything, picked)
+    writer = FigureWriter([*everything, *overall], highlighted)
     with report_style():
         content = _results(folder, boards, by_task, writer)
-    page = _render(name=folder.resolve().name, only=only, **content, **_inventory(by_task))
+        content["overall"] = [
+            tables.overall_section(table, MOST_OVERALL_ROWS, highlighted)
+            | {"figures": writer.overall(table)}
+            for table in overall[:MOST_OVERALL]
+        ]
+    covered = {each.task: each for table in overall for each in table.boards}
+    content |= _inventory(list((covered | {b.task: b for b in boards}).values()), by_task)
+    page = _render(
+        name=folder.resolve().name,
+        only=only,
+        highlighted=highlighted,
+        all_overall=len(overall),
+        **content,
+    )
     figures = {folder / "figures" / name: pdf for name, pdf in writer.pdfs.items()}
     for path, data in {folder / "report.html": page.encode(), **figures}.items():
         path.parent.mkdir(exist_ok=True)
@@ -61,20 +75,45 @@ def write_report(
     return folder / "report.html", list(figures)
 
 
-def _select(by_task: dict[Task, TaskRecords], only: Sequence[str]) -> dict[Task, TaskRecords]:
-    if not by_task:
+def _select(
+    overall: list[Leaderboard], boards: list[Leaderboard], only: Sequence[str]
+) -> tuple[list[Leaderboard], list[Leaderboard]]:
+    """Keep the tables whose titles match, and an overall one also if all its boards do."""
+
+    def matches(board: Leaderboard, texts: Sequence[str]) -> bool:
+        return not texts or any(t in board.title or t in board.display_title for t in texts)
+
+    if not boards:
         raise InputError("there are no results to report; run a suite first")
     for text in only:
-        if not any(text in str(task) for task in by_task):
-            raise InputError(f"no task's title contains '{text}'; one is '{next(iter(by_task))}'")
-    return {t: by_task[t] for t in by_task if not only or any(text in str(t) for text in only)}
+        if not any(matches(board, [text]) for board in (*overall, *boards)):
+            raise InputError(f"no task's title contains '{text}'; one is '{boards[0].title}'")
+    return (
+        [t for t in overall if matches(t, only) or all(matches(b, only) for b in t.boards)],
+        [board for board in boards if matches(board, only)],
+    )
+
+
+def _entrants(boards: Sequence[Leaderboard]) -> list[Entrant]:
+    ranked = (row.entrant for board in boards for row in board.rows)
+    return list(dict.fromkeys([*ranked, *(each for board in boards for each in board.unranked)]))
+
+
+def _highlighted(boards: Sequence[Leaderboard], picked: Sequence[str]) -> list[Entrant]:
+    """Return the entries that were picked, or else the user's own unless there is no other."""
+    everyone = _entrants(boards)
+    if picked:
+        found = (each for name in picked for each in find_entries(name, everyone, "entry"))
+        return list(dict.fromkeys(found))
+    own = dict.fromkeys(row.entrant for board in boards for row in board.rows if row.is_own)
+    return list(own) if len(own) < len(everyone) else []
 
 
 def _spaced(items: Sequence[Item], most: int) -> list[Item]:
     """Return at most `most` items, evenly spaced so that every kind of task is represented."""
     if len(items) <= most:
         return list(items)
-    return [items[index * (len(items) - 1) // (most - 1)] for index in range(most)]
+    return [items[index * (len(items) - 1) // max(most - 1, 1)] for index in range(most)]
 
 
 def _results(
@@ -83,20 +122,24 @@ def _results(
     by_task: Mapping[Task, TaskRecords],
     writer: FigureWriter,
 ) -> dict[str, Any]:
-    listed = _spaced(boards, MOST_TASKS)
-    sections = {board.task: _section(board, MOST_ROWS // len(listed)) for board in listed}
+    listed, wanted = _spaced(boards, MOST_TASKS), writer.palette.highlighted
+    sections = {b.task: tables.section(b, MOST_ROWS // len(listed), wanted) for b in listed}
     drawable = [board for board in listed if board.rows] or listed
-    detailed = _spaced(drawable, MOST_DETAILED)
-    crops = [load_comparisons(folder, board, by_task[board.task]) for board in detailed]
+    with_wanted = [b for b in drawable if any(row.entrant in wanted for row in b.rows)]
+    detailed = _spaced(with_wanted, MOST_DETAILED)
+    others = [board for board in drawable if all(board is not each for each in with_wanted)]
+    detailed += _spaced(others, MOST_DETAILED - len(detailed))
+    methods = {board.task: tasks.methods_of(by_task, board.task) for board in detailed}
+    crops = [load_comparisons(folder, board, methods[board.task], wanted) for board in detailed]
     share = fitting_share([comparison for own in crops for comparison in own])
     for board, comparisons in zip(detailed, crops, strict=True):
-        sections[board.task]["figures"] = writer.figures(board, by_task[board.task])
+        sections[board.task]["figures"] = writer.figures(board, methods[board.task])
         if comparisons:
             sections[board.task]["viewer"] = writer.viewer(board, comparisons, share)
     sweeps = find_sweeps(boards)
     return {
         "sections": list(sections.values()),
-        "tasks": len(boards),
+        "all_sections": len(boards),
         "detailed": len(detailed),
         "is_whole": len(listed) == len(boards) and len(detailed) == len(drawable),
         "sweeps": [writer.sweep(sweep) for sweep in _spaced(sweeps, MOST_SWEEPS)],
@@ -104,31 +147,24 @@ def _results(
     }
 
 
-def _section(board: Leaderboard, most_rows: int) -> dict[str, Any]:
-    shown = set(board.leading(most_rows))
-    rows = [row for row in board.rows if row.entrant in shown]
-    ends = [0.0, *(end for row in rows for end in row.interval or ())]
-    return {
-        "anchor": f"task-{file_stem(str(board.task))}",
-        "board": board,
-        "rows": rows,
-        "columns": columns.columns_of(board, rank_intervals=True),
-        "scale": (min(ends), max(max(ends) - min(ends), _LEAST_SCALE)),
-        "caption": columns.caption(board),
-        "notes": columns.notes_of(board),
-        "unranked": columns.unranked_lines(board, MOST_UNRANKED),
-        "figures": [],
-        "viewer": None,
-    }
-
-
-def _inventory(by_task: Mapping[Task, TaskRecords]) -> dict[str, Any]:
+def _inventory(boards: Sequence[Leaderboard], stored: Mapping[Task, TaskRecords]) -> dict[str, Any]:
+    """Count and list what lies behind these boards, their references included."""
+    needed = {task for board in boards for task in (board.task, board.task._replace(solver=""))}
+    by_task = {task: entries for task, entries in stored.items() if task in needed}
+    references = {row.key: None for board in boards for row in board.references}
+    entrants, display = _entrants(boards), boards[0].display
+    specs = [(display(key), str(key)) for key in entrants]
+    specs += [(display(key), key.transform) for key in references]
     records = [
         r for entries in by_task.values() for cells in entries.values() for r in cells.values()
     ]
     faults, environments = inventory.find_faults(by_task), inventory.find_environments(records)
     return {
-        "entries": len({entrant for entries in by_task.values() for entrant in entries}),
+        "tasks": len(boards),
+        "entries": len(entrants),
+        "references": len(set(map(family, references))),
+        "display": display,
+        "specs": sorted((name, spec) for name, spec in specs[:MOST_ROWS] if name != spec),
         "images": len({(record["dataset"], record["image"]) for record in records}),
         "statuses": dict(Counter(map(inventory.status_of, records)).most_common()),
         "faults": faults[:MOST_FAULTS],
@@ -159,7 +195,8 @@ def _render(**content: Any) -> str:
         listing=listing,
         signed=columns.signed,
         interval=columns.interval_text,
-        percent=lambda value, low, width: f"{100 * (value - low) / width:.1f}%",
+        tint=tables.tint,
+        display=content["display"],
     )
     return environment.get_template("report.html").render(
         script=Markup(script),

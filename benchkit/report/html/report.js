@@ -12,7 +12,7 @@ function sortKey(cell) {
 }
 
 function makeSortable(table) {
-  const headings = [...table.tHead.rows[0].cells];
+  const headings = [...table.tHead.lastElementChild.cells];
   const rows = [...table.tBodies[0].rows];
   headings.forEach((heading, column) => {
     heading.addEventListener("click", () => {
@@ -102,7 +102,7 @@ function makeZoomable(viewer) {
 }
 
 function makeViewer(viewer) {
-  const { images, baseline } = JSON.parse(viewer.querySelector("script").textContent);
+  const { images, first } = JSON.parse(viewer.querySelector("script").textContent);
   const chooser = viewer.querySelector(".image");
   const entries = [...viewer.querySelectorAll(".entry")];
   let latest = 0;
@@ -127,9 +127,8 @@ function makeViewer(viewer) {
 
   function chooseImage() {
     const names = images[chooser.selectedIndex].restored.map((tile) => tile.name);
-    const defaults = [names[0], baseline === names[0] ? names[1] : baseline];
     entries.forEach((select, index) => {
-      offer(select, names, select.selectedOptions[0]?.textContent ?? defaults[index]);
+      offer(select, names, select.selectedOptions[0]?.textContent ?? first[index]);
     });
     draw();
   }

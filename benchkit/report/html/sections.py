@@ -13,13 +13,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchkit.ranking.rows import Leaderboard
-from benchkit.ranking.sweeps import Sweep
-from benchkit.ranking.tasks import EXACT_PSNR, TaskRecords
+from benchkit.ranking.sweeps import Sweep, transform_sweeps
+from benchkit.ranking.tasks import EXACT_PSNR, Entrant, TaskRecords
+from benchkit.report.columns import REFERENCE_MARK
 from benchkit.report.figures import curves, heatmap, pareto, pictures, style
 from benchkit.report.figures.crops import Comparison, png
-from benchkit.text import count, printable
+from benchkit.text import count, listing, printable
 
 _STEM_LENGTH, _DIGEST_LENGTH = 80, 6  # File names stay well under the usual limit of 255 bytes.
+_MOST_GRIDS = 3  # Plots of a transform's parameters, for one task.
+_FRONT = "The steps join the Pareto front: the entries that no other beats on both PSNR and"
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,8 @@ def file_stem(title: str) -> str:
 class FigureWriter:
     """Draws a report's figures in one palette, and collects their PDFs by file name."""
 
-    def __init__(self, boards: Sequence[Leaderboard]) -> None:
-        self.palette = style.Palette(row.entrant for board in boards for row in board.rows)
+    def __init__(self, boards: Sequence[Leaderboard], highlighted: Sequence[Entrant]) -> None:
+        self.palette = style.Palette(boards, highlighted)
         self.pdfs: dict[str, bytes] = {}
 
     def _file(self, figure: Figure, subject: object, kind: str) -> str:
@@ -65,64 +68,114 @@ class FigureWriter:
         source = data_address(style.export(figure, "svg"), "svg+xml")
         return PageFigure(kind, title, caption, source, file)
 
-    def sweep(self, sweep: Sweep) -> PageFigure:
-        """Return PSNR against a swept parameter."""
-        caption = "An entry has a point wherever it is ranked."
+    def sweep(self, sweep: Sweep, board: Leaderboard | None = None) -> PageFigure:
+        """Return PSNR against a parameter that is swept across tasks, or within one `board`."""
+        subject, title = sweep.title, f"PSNR against {sweep.parameter}: {sweep.title}"
+        caption = "A method has a point wherever it is in a table."
+        if board:
+            subject, title = str(board.task), f"PSNR against {sweep.parameter}"
+            caption = f"A line joins the entries that differ only in {sweep.parameter}."
+            caption += " The other methods are horizontal lines." * bool(sweep.levels)
         if not sweep.same_images:
             caption += " The means are not all over the same images: see each task's notes."
+        if (lines := len(sweep.lines) + len(sweep.levels)) > curves.MOST_LINES:
+            caption += f" Only {curves.MOST_LINES} of {lines} lines are drawn."
         figure = curves.draw_sweep(sweep, self.palette)
-        subject = f"{sweep.title} {sweep.parameter}"
-        title = f"PSNR against {sweep.parameter}: {sweep.title}"
-        return self._embed(figure, subject, "sweep", title, caption)
+        return self._embed(figure, f"{subject} {sweep.parameter}", "sweep", title, caption)
 
-    def figures(self, board: Leaderboard, entries: TaskRecords) -> list[PageFigure]:
-        """Return those of a task's figures for which it has the data."""
+    def overall(self, table: Leaderboard) -> list[PageFigure]:
+        """Return an overall table's PSNR against redundancy and against time."""
         figures = []
-        if figure := pareto.draw_pareto(board, self.palette):
-            caption = (
-                "The line joins the Pareto front: the entries that no other beats on both mean "
-                "PSNR and time. Only times from one machine are drawn."
-            )
-            figures.append(self._embed(figure, board.task, "time", "PSNR against time", caption))
-        lines, cells = curves.convergence_lines(board, entries)
-        if lines:
-            figure = curves.draw_convergence(lines, board.baseline, self.palette)
-            caption = (
-                f"The mean over the same {count(cells, 'cell')} for each entry. A cell that has "
-                "stopped keeps its last value, and a marker shows where the last one stopped."
-            )
+        if figure := pareto.draw_redundancy(table, self.palette):
+            title = "PSNR against redundancy"
+            caption = f"{_FRONT} redundancy. Both are means over the boards."
+            figures.append(self._embed(figure, table.title, "redundancy", title, caption))
+        return figures + self._time(table, table.title)
+
+    def _time(self, board: Leaderboard, subject: object) -> list[PageFigure]:
+        if (figure := pareto.draw_time(board, self.palette)) is None:
+            return []
+        caption = _time_caption(board, len(figure.axes), self.palette.highlighted)
+        return [self._embed(figure, subject, "time", "PSNR against time", caption)]
+
+    def figures(self, board: Leaderboard, methods: TaskRecords) -> list[PageFigure]:
+        """Return those of a task's figures for which it has the data."""
+        wanted, figures = self.palette.highlighted, self._time(board, board.task)
+        figures += [self.sweep(s, board) for s in transform_sweeps(board, wanted)[:_MOST_GRIDS]]
+        if convergence := curves.convergence_lines(board, methods, wanted):
+            figure = curves.draw_convergence(convergence, board.baseline, self.palette)
+            caption = _convergence_caption(board, convergence)
             figures.append(self._embed(figure, board.task, "convergence", "Convergence", caption))
-        if matrix := heatmap.score_matrix(board, entries):
-            figure, caption = heatmap.draw_heatmap(matrix), _heatmap_caption(matrix)
+        if matrix := heatmap.score_matrix(board, methods, wanted):
+            figure, caption = (
+                heatmap.draw_heatmap(matrix, self.palette),
+                _heatmap_caption(board, matrix),
+            )
             embedded = self._embed(figure, board.task, "heatmap", "Image by entry", caption)
             figures.append(replace(embedded, is_wide=len(matrix.images) > heatmap.MOST_NUMBERED))
         return figures
 
     def viewer(self, board: Leaderboard, comparisons: Sequence[Comparison], share: float) -> dict:
         """Return a task's images for the page's viewer, with this share of each crop's sides."""
-        figure = pictures.draw_pictures(comparisons[0], board.baseline)
-        shown = [comparison.cropped(share) for comparison in comparisons]
+        figure = pictures.draw_pictures(comparisons[0], board.baseline, self.palette)
+        stored = comparisons[0].restored
+        best = [key for key in stored if not key.is_reference]
+        order = [*(self.palette.highlighted or best)[:1], board.baseline, *best, *stored]
+        first = [key for key in dict.fromkeys(order) if key and key in stored][:2]
         return {
             "file": self._file(figure, board.task, "images"),
-            "baseline": printable(board.baseline),
-            "images": [_viewer_image(comparison) for comparison in shown],
+            "first": [_viewer_name(board, key) for key in first],
+            "images": [_viewer_image(board, each.cropped(share)) for each in comparisons],
         }
 
 
-def _heatmap_caption(matrix: heatmap.ScoreMatrix) -> str:
+def _time_caption(board: Leaderboard, panels: int, highlighted: Sequence[Entrant]) -> str:
+    caption = f"{_FRONT} time."
+    if panels > 1:
+        caption += (
+            " Each panel is one machine, with its own time axis and front: compare PSNR across"
+            " the panels, but not time."
+        )
+        if any(row.key in highlighted for row in board.rows):
+            caption += " A dotted line carries a highlighted entry's PSNR across."
+    if any(row.is_shipped for row in board.table):
+        caption += " Run with --recompute to time every entry on your machine."
+    machines = pareto.times_by_machine(board, highlighted)
+    drawn = {point.key for points in machines.values() for point in points}
+    if lacking := [board.display(row.key) for row in board.rows if row.key not in drawn]:
+        caption += f" Not drawn, for want of a time from one of these machines: {listing(lacking)}."
+    return caption
+
+
+def _convergence_caption(board: Leaderboard, convergence: curves.Convergence) -> str:
+    caption = (
+        f"The mean over the same {count(convergence.cells, 'cell')} for each method. A cell that "
+        "has stopped keeps its last value, and a marker shows where the last one stopped."
+    )
+    if convergence.levels:
+        caption += " A horizontal line is the final score of a method without a curve."
+    if (lines := len(convergence.lines) + len(convergence.levels)) < len(board.table):
+        caption += f" {lines} of {len(board.table)} methods are drawn."
+    return caption
+
+
+def _heatmap_caption(board: Leaderboard, matrix: heatmap.ScoreMatrix) -> str:
     caption = "PSNR on each image."
     if matrix.baseline:
-        caption = (
-            f"PSNR on each image minus that of {matrix.baseline}: blue is better, red is worse."
-        )
+        baseline = board.display(matrix.baseline)
+        caption = f"PSNR on each image minus that of {baseline}: blue is better, red is worse."
     if not matrix.is_whole:
         caption += (
-            f" Only {len(matrix.entrants)} entries and {len(matrix.images)} images are drawn."
+            f" Only {len(matrix.entrants)} methods and {len(matrix.images)} images are drawn."
         )
     return f"{caption} Grey means no score." if np.isnan(matrix.values).any() else caption
 
 
-def _viewer_image(comparison: Comparison) -> dict[str, Any]:
+def _viewer_name(board: Leaderboard, key: Entrant) -> str:
+    return printable(board.display(key)) + f" ({REFERENCE_MARK})" * key.is_reference
+
+
+def _viewer_image(board: Leaderboard, comparison: Comparison) -> dict[str, Any]:
     def tile(crop: Any, psnr: float | None = None) -> dict[str, str]:
         score = "" if psnr is None else "exact" if psnr >= EXACT_PSNR else f"{psnr:.2f} dB"
         return {"source": data_address(png(crop), "png"), "score": score}
@@ -136,7 +189,7 @@ def _viewer_image(comparison: Comparison) -> dict[str, Any]:
         "original": tile(comparison.original),
         "degraded": degraded,
         "restored": [
-            {"name": printable(entrant), **tile(crop, comparison.psnr[entrant])}
+            {"name": _viewer_name(board, entrant), **tile(crop, comparison.psnr[entrant])}
             for entrant, crop in comparison.restored.items()
         ],
     }
