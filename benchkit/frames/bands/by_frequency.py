@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from benchkit.frames.bands.measure import Bands
     from benchkit.frames.frame import Frame
 
-_MOST_UNKNOWN = 0.02  # Heuristic: the share of the details whose band may stay unknown.
+# Heuristic: the share of the coefficients that may be details of unknown band. It is small, as
+# they are mostly coarse ones, which matter most.
+_MOST_UNKNOWN = 0.004
 _SMALL_LEAF = 0.25  # Coefficients for each pixel: a coarse level, whose atoms may all be cut.
 
 _UNSPLIT = (

@@ -28,6 +28,8 @@ _WEAK, _ROUNDING = 0.05, 0.005  # Summed moduli, over the atom's norm.
 _FEWEST = 4  # Whole atoms that make a band.
 _CENTRED = 0.15  # Their mean distance from the image's centre, as a share of its sides.
 _THIN = 0.2  # The deviation of their centres across a line. Over the whole image it is 0.29.
+_FEW_MIDWAY = 0.1  # The share within half a deviation of the centre. In a true band it is 0.29.
+_AGREEING = 0.6  # The share of a band's edge that must find a neighbour for any of it to grow.
 _LEAST_WHOLE = 0.25  # The share of the atoms in the middle that must be whole.
 
 
@@ -119,10 +121,14 @@ def _drop_lines(labels: np.ndarray, places: Places, leaves: np.ndarray, side: in
 def _extend_to_border(labels: np.ndarray, places: Places, leaves: np.ndarray) -> None:
     """Grow each band by the steps of its layout, for as long as each atom lies beside the last."""
     is_open = (labels == UNKNOWN) & (places.power > 0)
-    front = np.flatnonzero(labels != UNKNOWN)
-    if not is_open.any() or not front.size:
+    if not is_open.any() or labels.max() == UNKNOWN:
         return
-    steps = np.array([_layout_steps(members) for members in _members(labels)]).T
+    bands = _members(labels)
+    steps = np.array([_layout_steps(members) for members in bands]).T
+    # Symmetric atoms that opposite borders cut respond alike. A true band may take them in.
+    for members in bands:
+        is_open[members] = _is_hollow(places.centres[:, members])
+    front = np.flatnonzero((labels != UNKNOWN) & ~is_open)
     while front.size:
         reached = []
         for step in (*steps, *-steps):
@@ -131,10 +137,20 @@ def _extend_to_border(labels: np.ndarray, places: Places, leaves: np.ndarray) ->
             source, target = front[is_free], target[is_free]
             apart = np.abs(places.centres[:, target] - places.centres[:, source]).max(axis=0)
             is_next = (apart < FAR) & (leaves[source] == leaves[target])
+            # Past a band's end, a few atoms of the next band lie near by chance.
+            is_next &= np.bincount(labels[source], is_next - _AGREEING)[labels[source]] > 0
             source, target = source[is_next], target[is_next]
             labels[target], is_open[target] = labels[source], False
             reached.append(target)
         front = np.concatenate(reached)
+    is_known = labels != UNKNOWN
+    labels[is_known] = np.unique(labels[is_known], return_inverse=True)[1]
+
+
+def _is_hollow(centres: np.ndarray) -> bool:
+    """Say whether, along some axis, hardly any atoms lie midway between the others."""
+    is_midway = np.abs(centres) < centres.std(axis=1, keepdims=True) / 2
+    return bool(is_midway.mean(axis=1).min() < _FEW_MIDWAY)
 
 
 def _layout_steps(members: np.ndarray) -> tuple[int, int]:

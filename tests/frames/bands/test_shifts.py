@@ -7,6 +7,8 @@ import scipy.fft
 import skimage.data
 
 import benchkit
+from benchkit.frames.bands.border import Places
+from benchkit.frames.bands.shifts import UNKNOWN, group_shifts
 from benchkit.runner.worker.kept_frame import KeptFrame
 
 SHAPE = (64, 96)
@@ -105,6 +107,19 @@ def test_narrow_and_complex_bands_are_found(name):
     true = np.broadcast_to(known.bands.labels, known.coefficient_shape)
     bands = split.split_by_frequency.bands
     assert count_pairs(bands.labels, true) == len(bands.sizes) == len(known.bands.sizes)
+
+
+@pytest.mark.filterwarnings("ignore::benchkit.Notice")
+@pytest.mark.parametrize("name", ["nsolt:levels=3", "dirsowt:levels=3"])
+def test_no_band_grows_into_another_where_atoms_are_long(name):
+    known = benchkit.frame(name, (64, 64), "terminate")
+    true = np.broadcast_to(known.bands.labels, known.coefficient_shape)
+    frame = benchkit.frame(Scaled(true, known.forward, known.adjoint), known.shape)
+    places = Places(frame)
+    labels = group_shifts(frame, places, np.zeros(true.size, int))
+    is_found = labels != UNKNOWN
+    assert is_found.mean() > 0.9
+    assert count_pairs(labels[is_found], true.ravel()[is_found]) == labels.max() + 1
 
 
 @pytest.mark.parametrize("name", ["interleaved", "mallat"])
