@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test lint bench results docs
 
 run: $(VENV)/.has-base
-	$(BIN)/benchkit run quick --out out
+	$(BIN)/benchkit run standard -t walsh --plugin examples/walsh.py --out out
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist loadfile --benchmark-disable

@@ -15,7 +15,7 @@ clean = skimage.data.camera() / 255  # CC0, by Lav Varshney.
 observation = benchkit.degrade(clean, "inpaint:missing=0.5")
 panels = {"original": clean, "half of the pixels lost": observation.measurements}
 for transform in TRANSFORMS:
-    restored = benchkit.solve(observation, transform, "pds").image
+    restored = benchkit.solve(observation, transform, "wiener-loop").image
     panels[f"{transform}: {-10 * np.log10(np.mean((restored - clean) ** 2)):.1f} dB"] = restored
 
 figure = Figure(figsize=(12, 2.3), layout="constrained")

@@ -23,6 +23,8 @@ _MOST_REASONS = 10  # So that the leaderboard above them stays on the screen.
 @contextlib.contextmanager
 def resumable() -> Iterator[None]:
     """End a run in good order on Ctrl-C, or on the SIGTERM of a batch system's time limit."""
+    from benchkit.runner.pools.pool import Stopped
+
     cause = signal.SIGINT
 
     def interrupt(*_: object) -> None:
@@ -35,6 +37,9 @@ def resumable() -> Iterator[None]:
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, interrupt))
         try:
             yield
+        except Stopped:
+            warn("stopped at the first failure: finished cells are kept")
+            raise typer.Exit(1) from None
         except KeyboardInterrupt:
             warn("interrupted: finished cells are kept, and the same command resumes")
             raise typer.Exit(128 + cause) from None
@@ -52,6 +57,8 @@ def print_outcome(finished: Finished, out: Path) -> int:
         warn(f"{status} ({count} of {transform} with {solver}): {error}")
     if len(faults) > _MOST_REASONS:
         warn(f"and {len(faults) - _MOST_REASONS} more kinds of failure")
+    if any("traceback" in record for record in records):
+        warn(f"tracebacks: {out / 'tracebacks.log'}; to debug one, run again with --pdb")
     statuses = Counter(record["status"] for record in records)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
     trials = f" (and {finished.trials} for tuning)" if finished.trials else ""

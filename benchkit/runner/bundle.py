@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
+import io
+import linecache
+import marshal
 import sys
+import types
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from benchkit.components.plugin_files import loaded_helpers, own_search_path
 from benchkit.components.registry import Registry
@@ -57,7 +62,14 @@ def pack(registry: Registry, components: Iterable[Component], keys: Keys, remote
         },
         {place: fingerprint.packages for place, fingerprint in keys.seen.items()},
         files,
+        _unsaved_sources() if adopted else {},
     )
+
+
+def _unsaved_sources() -> dict[str, Any]:
+    """Return the source that Python holds for code without a file, as IPython registers it."""
+    entries = linecache.cache.items()
+    return {name: entry for name, entry in entries if len(entry) == 4 and entry[1] is None}
 
 
 def _check_helpers(plugins: list[Path], packages: Packages) -> None:
@@ -87,6 +99,12 @@ def _drop_old_bytecode(files: set[Path]) -> None:
 def _pickled(component: Component) -> bytes:
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, thing: Any) -> Any:
+            if isinstance(thing, types.CodeType):  # cloudpickle drops its file's name.
+                return marshal.loads, (marshal.dumps(thing),)
+            return super().reducer_override(thing)
+
     # A module loaded from a path, as pytest loads tests, cannot be imported by its name.
     built = getattr(component.factory, "built", None)
     owners = (component.factory, built, getattr(built, "function", None))
@@ -95,7 +113,8 @@ def _pickled(component: Component) -> bytes:
     try:
         for module in by_value:
             cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(component.factory))
+        Pickler(file := io.BytesIO()).dump(component.factory)
+        return file.getvalue()
     except Exception as error:
         raise InputError(
             f"{component.name} cannot be sent to a worker: {one_line(error)}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,8 +33,12 @@ class Configuration:
         The ``task``, ``track`` and ``order`` of the suite's part.
     is_added, is_sized : bool
         Whether the user added the transform to a suite, and whether its parameters are tuned.
-    known_failure : (str, str) or None
-        A status and its reason, if it is already known that the cells cannot run.
+    lower_is_better : tuple of str
+        Labels of the metrics for which it is.
+    display : dict
+        For each axis that has one, the name to show in a paper.
+    known_failure : dict or None
+        A ``status``, ``error`` and perhaps ``traceback``, if it is known that the cells cannot run.
     """
 
     transform: KeyedSpec
@@ -50,7 +54,9 @@ class Configuration:
     board: dict[str, Any] | None = None
     is_added: bool = False
     is_sized: bool = False
-    known_failure: tuple[str, str] | None = None
+    lower_is_better: tuple[str, ...] = ()
+    display: dict[str, str] = field(default_factory=dict)
+    known_failure: dict[str, Any] | None = None
 
     @property
     def axes(self) -> dict[str, KeyedSpec]:
@@ -115,6 +121,9 @@ class Cell(NamedTuple):
             "tuned_on": configuration.tuned_on,
             "board": configuration.board,
             "added": configuration.is_added,
+            "own": bool(configuration.transform.plugin),
+            "display": configuration.display,
+            "lower_is_better": list(configuration.lower_is_better),
             "sized": configuration.is_sized,
             "published": self.image.published.get(configuration.degradation.spec),
             "entry_versions": configuration.entry_versions,
@@ -131,3 +140,8 @@ class Cell(NamedTuple):
         blank = dict.fromkeys((*COLUMNS, "curve", "previews", "provenance"))
         headline = {name: scores.pop(name, None) for name in ("psnr", "ssim")}
         return blank | outcome | headline | {"metrics": scores} | self.description()
+
+
+def failure_of(outcome: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the fields of an outcome or a record that say what went wrong."""
+    return {name: outcome[name] for name in ("status", "error", "traceback") if name in outcome}

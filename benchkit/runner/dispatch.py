@@ -14,6 +14,7 @@ from benchkit.runner.cells import Cell
 from benchkit.runner.messages import CellJob
 from benchkit.runner.planning.datasets import Image
 from benchkit.runner.pools.pool import Pool
+from benchkit.runner.saved_images import SavedImages
 from benchkit.runner.shipped_scores import ShippedScores
 from benchkit.store.current import slot_of
 from benchkit.store.folder import Store
@@ -37,11 +38,14 @@ class Dispatcher:
     ----------
     pool : Pool
         Where cells are computed.
+    saved : SavedImages or None
+        Where restored images go. A cell whose image is not there is computed again.
     trials : int
         The tuning cells that were computed.
     """
 
     pool: Pool
+    saved: SavedImages | None = None
 
     def __init__(
         self, store: Store, shipped: ShippedScores, since: float, show_progress: bool | None
@@ -85,16 +89,19 @@ class Dispatcher:
             description["key"] = f"shipped-{cell.key}"  # It must not pass for a computed one.
             stored = cell.record(outcome)
         if stored is None and cell.configuration.known_failure:
-            status, error = cell.configuration.known_failure
-            outcome = {"status": status, "error": error, "is_provisional": True}
+            outcome = cell.configuration.known_failure | {"is_provisional": True}
             return self._add_to_store(cell, stamped(outcome))
         if stored is None:
+            return None
+        can_run = stored["status"] == "ok" and not cell.configuration.known_failure
+        if self.saved and can_run and not self.saved.has(cell, stored):
+            self._stored_before.discard(cell.key)
             return None
         current = self._current.get(slot_of(description))
         expected = description | {name: stored[name] for name in ("status", "psnr")}
         if current and expected.items() <= current.items() and not has_duplicate:
             return current
-        return self._store.add(stored | description)  # The same result, under today's names.
+        return self._add(stored | description)  # The same result, under today's names.
 
     def _jobs(
         self, cells: Sequence[Cell], pending: list[int]
@@ -110,19 +117,28 @@ class Dispatcher:
                 threads if image.size >= _LARGE_IMAGE else 1,
                 is_shown and bool(self._store.folder),
                 role == "score",
+                role == "score" and self.saved is not None,
             )
             yield index, job, image
+
+    def _add(self, record: Record) -> Record:
+        record = self._store.add(record)
+        if record["role"] == "score":  # A run may file a cell twice, at two sizes.
+            self._current[slot_of(record)] = record
+        return record
 
     def _add_to_store(self, cell: Cell, outcome: dict[str, Any]) -> Record:
         if previews := outcome.get("previews"):
             outcome["previews"] = {
                 name: self._store.add_preview(png) for name, png in previews.items()
             }
+        if self.saved and "image" in outcome:
+            outcome["saved_image"] = self.saved.save(cell, outcome.pop("image"))
         is_provisional = outcome.pop("is_provisional", False)
         record = cell.record(outcome)
         if is_provisional:  # Its key must not stand for the cell once the obstacle has gone.
             record["key"] = f"unrun-{record['key']}"
-        record = self._store.add(record)
+        record = self._add(record)
         if is_finished(record):
             self._finished[record["key"]] = record
         self.trials += cell.role == "tuning"

@@ -16,18 +16,23 @@ from benchkit.runner.bundle import pack
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.experiment import Experiment
 from benchkit.runner.keys.keyed_specs import Keys, KeysChanged, named_files
+from benchkit.runner.messages import Bundle
 from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
 from benchkit.runner.planning.suites import Planner, as_list, load_suite
 from benchkit.runner.pools.cluster import ClusterPool, connect
-from benchkit.runner.pools.pool import LocalPool
+from benchkit.runner.pools.pool import LocalPool, Pool
 from benchkit.runner.preflight import Preflight
+from benchkit.runner.saved_images import SavedImages
 from benchkit.runner.shipped_scores import ShippedScores
 from benchkit.store.folder import Store
-from benchkit.store.records import Record, to_dataframe
+from benchkit.store.records import Record
+from benchkit.store.tables import results_table
 from benchkit.suite import Suite
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_RECOMPUTING = "recomputing"  # A file in the results folder, until a run there ends.
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,14 @@ class Execution:
     reading: ReadOptions = field(default_factory=ReadOptions)
     progress: bool | None = None
     recompute: bool = False
+    save_images: bool = False
+    debug: bool = False
 
     def __post_init__(self) -> None:
+        if self.debug and (self.client is not None or self.timeout is not None):
+            raise InputError("--pdb runs in this process, so it takes no --scheduler or --timeout")
+        if self.save_images and self.out is None:
+            raise InputError("save_images needs a folder: give out=")
         if self.jobs is not None and not (
             isinstance(self.jobs, numbers.Integral) and self.jobs > 0
         ):
@@ -94,22 +105,17 @@ def execute(
     components = [component for plan in plans for component in plan.components()]
     arguments = {file.resolve() for each in components for file in named_files(each).values()}
     store, keys = Store(how.out), Keys(registry, how.out, finder.files | arguments)
-    recomputation = _Recomputation(how.out, store) if how.recompute else None
-    shipped = ShippedScores(None if recomputation else suite.scores)
-    dispatcher = Dispatcher(
-        store, shipped, recomputation.since if recomputation else 0, how.progress
-    )
+    since = _start_of_recomputation(store) if how.recompute else 0.0
+    shipped = ShippedScores(None if how.recompute else suite.scores)
+    dispatcher = Dispatcher(store, shipped, since, how.progress)
+    dispatcher.saved = SavedImages(how.out) if how.save_images and how.out else None
     records, is_open = None, False
     with contextlib.ExitStack() as stack:
         is_address = isinstance(how.client, str)
         client = stack.enter_context(connect(how.client)) if is_address else how.client
         while records is None:  # Again if a plugin turns out to use a file that its key lacks.
             bundle = pack(registry, components, keys, remote=client is not None)
-            dispatcher.pool = pool = (
-                LocalPool(bundle, how.jobs or core_count(), how.timeout)
-                if client is None
-                else ClusterPool(bundle, client, how.timeout)
-            )
+            dispatcher.pool = pool = _pool(bundle, client, how)
             pool.on_uses = keys.learn
             with contextlib.suppress(KeysChanged), contextlib.closing(pool):
                 preflight = Preflight(pool, how.out)
@@ -119,32 +125,34 @@ def execute(
                     is_open = True
                     stack.enter_context(store.open())
                     stack.callback(keys.usage.save)
-                    stack.enter_context(recomputation or contextlib.nullcontext())
+                    if how.recompute and how.out:
+                        (how.out / _RECOMPUTING).write_text(repr(since))
                 preflight.save()
                 keys.usage.save()
                 records = experiment.run(dispatcher)
+    if how.out:
+        (how.out / _RECOMPUTING).unlink(missing_ok=True)
     reused, taken = dispatcher.count_reused(records), sum("shipped" in r for r in records)
     added = {label for plan in plans for label in plan.added}
     return Finished(records, len(records) - reused - taken, reused, taken, dispatcher.trials, added)
 
 
-class _Recomputation:
-    """Marks a results folder while it is recomputed, so that an interrupted run can resume."""
+def _pool(bundle: Bundle, client: Any, how: Execution) -> Pool:
+    if how.debug:
+        from benchkit.runner.pools.debugging import DebuggingPool
 
-    def __init__(self, folder: Path | None, store: Store) -> None:
-        self._marker = folder and folder / "recomputing"
-        newest = max((record["written"] for record in store.records), default=0.0)
-        self.since = math.nextafter(newest, math.inf)
-        with contextlib.suppress(OSError, ValueError):
-            self.since = float(self._marker.read_text()) if self._marker else self.since
+        return DebuggingPool(bundle)
+    if client is not None:
+        return ClusterPool(bundle, client, how.timeout)
+    return LocalPool(bundle, how.jobs or core_count(), how.timeout)
 
-    def __enter__(self) -> None:
-        if self._marker:
-            self._marker.write_text(repr(self.since))
 
-    def __exit__(self, error: type | None, *details: object) -> None:
-        if self._marker and not error:
-            self._marker.unlink(missing_ok=True)
+def _start_of_recomputation(store: Store) -> float:
+    """Return a time after every stored record, or that of an interrupted recomputation."""
+    with contextlib.suppress(OSError, ValueError):
+        if store.folder:
+            return float((store.folder / _RECOMPUTING).read_text())
+    return math.nextafter(max((r["written"] for r in store.records), default=0.0), math.inf)
 
 
 def run(
@@ -170,6 +178,7 @@ def run(
     progress: bool | None = None,
     references: Any = (),
     recompute: bool = False,
+    save_images: bool = False,
 ) -> pd.DataFrame:
     """Cross transforms, boundaries, degradations and solvers over images.
 
@@ -208,12 +217,14 @@ def run(
         ``f(noisy, sigma)`` with both on the scale of 0 to 1. Their rows' transform is ``none``.
     recompute : bool
         Compute every cell, even if it is stored or its score ships with the suite.
+    save_images : bool
+        Write every restored image whole, as an 8-bit PNG file under ``out/images``.
 
     Returns
     -------
     pandas.DataFrame
         A row for each cell of this run, with the columns of ``results.csv``. A cell that failed
-        has its ``status`` and ``error``, and raises nothing.
+        has its ``status``, ``error`` and ``traceback``, and raises nothing.
 
     Raises
     ------
@@ -234,5 +245,7 @@ def run(
     options = replace(options, references=references)
     folder = None if out is None else Path(out).expanduser()
     reading = ReadOptions(value_range, page, max_megapixels)
-    how = Execution(as_list(plugins), folder, jobs, timeout, client, reading, progress, recompute)
-    return to_dataframe(execute(suite, options, how).records)
+    how = Execution(
+        as_list(plugins), folder, jobs, timeout, client, reading, progress, recompute, save_images
+    )
+    return results_table(execute(suite, options, how).records)

@@ -68,6 +68,9 @@ class Experiment:
                 board=plan.board if transform.code else None,
                 is_added=transform.label in plan.added,
                 is_sized=bool(transform.tuned),
+                lower_is_better=tuple(
+                    m.label for m in metrics if self._preflight.lower_is_better(m)
+                ),
                 known_failure=self._preflight.known_failure((*parts, *metrics)),
             )
 

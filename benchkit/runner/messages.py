@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchkit.runner.cells import Configuration
 from benchkit.runner.keys.keyed_specs import KeyedSpec
@@ -24,6 +24,7 @@ class CellJob(NamedTuple):
     threads: int
     wants_previews: bool
     wants_first_estimate: bool
+    wants_image: bool
 
 
 class CheckJob(NamedTuple):
@@ -57,6 +58,8 @@ class Bundle:
         For each factory's kind and name, the digest of each installed package that it uses.
     files : dict or None
         For a worker without our disk: the content of each file, by its path here.
+    unsaved_sources : dict
+        ``linecache``'s entries for a notebook's cells, so that tracebacks show their lines.
     """
 
     plugin_files: list[str]
@@ -67,3 +70,4 @@ class Bundle:
     sources: dict[tuple[str, str] | str, dict[str, str]] = field(default_factory=dict, repr=False)
     packages: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict, repr=False)
     files: dict[str, bytes] | None = field(default=None, repr=False)
+    unsaved_sources: dict[str, Any] = field(default_factory=dict, repr=False)

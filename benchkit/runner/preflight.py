@@ -12,6 +12,7 @@ from typing import Any
 
 from benchkit.atomic import write_atomically
 from benchkit.errors import InputError, Notice
+from benchkit.runner.cells import failure_of
 from benchkit.runner.keys.keyed_specs import KeyedSpec
 from benchkit.runner.messages import BuildJob
 from benchkit.runner.pools.pool import Pool
@@ -55,14 +56,18 @@ class Preflight:
         """Say whether a solver uses a transform; None if it could not be built."""
         return self._outcome(solver).get("needs_frame")
 
+    def lower_is_better(self, metric: KeyedSpec) -> bool:
+        """Say whether a metric states that."""
+        return "lower_is_better" in self._outcome(metric)
+
     def is_skipped(self, component: KeyedSpec) -> bool:
         """Say whether a component cannot be built here, as for want of a package."""
         return bool(self._outcome(component)["status"] == "skipped")
 
-    def known_failure(self, components: Iterable[KeyedSpec]) -> tuple[str, str] | None:
-        """Return the status and reason of the first component that could not be built."""
+    def known_failure(self, components: Iterable[KeyedSpec]) -> dict[str, Any] | None:
+        """Return the outcome of the first component that could not be built."""
         outcomes = (self._outcome(each) for each in components if each.code)
-        return next(((o["status"], o["error"]) for o in outcomes if o["status"] != "ok"), None)
+        return next((failure_of(each) for each in outcomes if each["status"] != "ok"), None)
 
     def save(self) -> None:
         """Keep the successes for the next run into this folder."""

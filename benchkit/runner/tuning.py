@@ -13,7 +13,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 
 from benchkit.errors import Notice
-from benchkit.runner.cells import Cell, Configuration
+from benchkit.runner.cells import Cell, Configuration, failure_of
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.interval_search import Choice, search
 from benchkit.runner.keys.files import digest_of
@@ -88,7 +88,7 @@ def _tuning(
         values = yield from _solver_values(trial, sizes.values)
     except _NoScore as end:
         (fault,) = end.args
-        failure = (fault["status"], f"while tuning: {fault['error']}")
+        failure = failure_of(fault) | {"error": f"while tuning: {fault['error']}"}
         return replace(configuration, known_failure=failure)
     best = configuration.with_values(sizes.values, values.values)
     return replace(best, tuned_at_edge=sizes.at_edge or values.at_edge)

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 from benchkit.atomic import locked, sync, write_atomically
 from benchkit.errors import InputError, Notice
 from benchkit.store.current import current_records, outdated
-from benchkit.store.records import COLUMNS, Record, to_csv
+from benchkit.store.records import COLUMNS, Record, to_csv, tracebacks_text
 
 FORMAT = 1
 _FIELDS = frozenset(COLUMNS) | {
@@ -109,7 +109,13 @@ class Store:
             share(name, name): share(value, value) if isinstance(value, str) else value
             for name, value in record.items()
         }
-        for name in record.keys() & ("identity", "provenance", "entry_versions", "board"):
+        for name in record.keys() & (
+            "identity",
+            "provenance",
+            "entry_versions",
+            "board",
+            "display",
+        ):
             compact[name] = share((repr(record[name]),), record[name])
         return compact
 
@@ -144,6 +150,12 @@ class Store:
             has_news = len(self.records) > self._first_count
             table = current_records(self.records) if has_news else self.current
             write_atomically(folder / "results.csv", to_csv(table))
+            if text := tracebacks_text(table):
+                write_atomically(
+                    folder / "tracebacks.log", text.encode("utf-8", "backslashreplace")
+                )
+            else:
+                (folder / "tracebacks.log").unlink(missing_ok=True)
         if has_news and (gone := outdated(self.current, table)):
             warnings.warn(
                 f"{len(gone)} earlier cells in {folder} (such as {gone[0]['transform']} with"

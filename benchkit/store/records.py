@@ -61,7 +61,10 @@ def to_csv(records: Sequence[Record]) -> bytes:
 
 
 def to_dataframe(records: Sequence[Record]) -> pd.DataFrame:
-    """Return the records as a DataFrame, a row a cell, with NaN for missing numbers."""
+    """Return the records as a DataFrame, a row a cell, with NaN for missing numbers.
+
+    If any cell has a traceback, there is a last column for that.
+    """
     import pandas as pd
 
     header, rows = _layout(records)
@@ -71,4 +74,14 @@ def to_dataframe(records: Sequence[Record]) -> pd.DataFrame:
         [v.encode("utf-8", "backslashreplace").decode() if isinstance(v, str) else v for v in row]
         for row in rows
     )
-    return pd.DataFrame(encodable, columns=header).astype(dict.fromkeys(numbers, float))
+    table = pd.DataFrame(encodable, columns=header).astype(dict.fromkeys(numbers, float))
+    if any(tracebacks := [record.get("traceback") for record in records]):
+        table["traceback"] = pd.Series(tracebacks, dtype=object)
+    return table
+
+
+def tracebacks_text(records: Sequence[Record]) -> str:
+    """Return each distinct traceback once, under the first cell that has it."""
+    first = {r["traceback"]: r for r in reversed(records) if r.get("traceback")}
+    headings = {trace: " ".join(str(r[name]) for name in NAMES) for trace, r in first.items()}
+    return "\n".join(f"{heading}\n{trace}" for trace, heading in reversed(headings.items()))

@@ -89,7 +89,8 @@ def test_a_size_that_an_image_cannot_take_just_loses(tmp_path):
     options = {"transforms": "strict:block=4..32", "solvers": "threshold:k=3", "plugins": plugin}
     options |= COMMON | {"out": tmp_path / "out"}
     # The tuning image refuses 32 and prefers 16, which the second scored image refuses.
-    for data, expected in ((IMAGES[:1], "block=16"), ([IMAGES[0], IMAGES[0][:40]], "block=8")):
+    both = [IMAGES[0], IMAGES[0][:40]]
+    for data, expected in ((IMAGES[:1], "block=16"), (both, "block=8"), (both, "block=8")):
         with pytest.warns(benchkit.Notice, match="block=4 is left out: ValueError: too small"):
             table = benchkit.run(data=data, **options)
         assert (set(table.tuned), set(table.status)) == ({expected}, {"ok"})

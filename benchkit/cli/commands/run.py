@@ -57,6 +57,12 @@ def command(
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Use no stored or shipped score.")
     ] = False,
+    save_images: Annotated[
+        bool, typer.Option("--save-images", help="Write every restored image to DIR/images.")
+    ] = False,
+    pdb: Annotated[
+        bool, typer.Option("--pdb", help="Run in this process, and debug the first failure.")
+    ] = False,
 ) -> None:
     """Cross transforms with degradations and solvers, and print the leaderboard.
 
@@ -84,7 +90,9 @@ def command(
         references=references or (),
     )
     reading = ReadOptions(value_range, page, max_megapixels)
-    how = Execution(plugins or (), out, jobs, timeout, scheduler, reading, recompute=recompute)
+    how = Execution(
+        plugins or (), out, jobs, timeout, scheduler, reading, None, recompute, save_images, pdb
+    )
     with resumable():
         finished = execute(suite, options, how, lambda entries: check_baseline(baseline, entries))
     boards = build(finished.records, baseline, out)

@@ -110,7 +110,8 @@ class ValueDigest:
         file = Path(loaded.get("__file__") or "")
         if not file.is_file():
             return None
-        self.roots.add(root := root_of(file))
+        is_plugin_file = loaded.get("__spec__") is None  # It was run, and is in no package.
+        self.roots.add(root := file.resolve() if is_plugin_file else root_of(file))
         return file.resolve().relative_to(root.parent).as_posix()
 
     def _function_parts(self, function: types.FunctionType) -> list[Any]:

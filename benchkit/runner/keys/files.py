@@ -32,7 +32,7 @@ _TEXT = {".py", ".pyi", ".json", ".toml", ".txt", ".csv"}
 _TOOL_FOLDERS = ("__pycache__", "site-packages", "node_modules", ".dist-info", ".egg-info")
 _MARKS_OF_OTHER_FOLDERS = {"store.json", "timings", "pyvenv.cfg", "conda-meta"}
 _RESULTS = {"store.json", "results.csv", "probes.json", "plugin-usage.json"}
-_RESULTS |= {"records", "previews", "timings", "figures"}
+_RESULTS |= {"records", "previews", "timings", "figures", "images", "recomputing"}
 
 
 def digest_of(*parts: object) -> str:
@@ -61,7 +61,7 @@ def is_installed(path: Path) -> bool:
 
 def file_named(text: str) -> Path | None:
     """Return the file that some text names, if it has an extension and is no log."""
-    if os.path.splitext(text)[1] in ("", ".log") or not os.path.isfile(text):  # noqa: PTH113, PTH122 (most text is no path)
+    if os.path.splitext(text)[1] in ("", *_BY_PRODUCTS) or not os.path.isfile(text):  # noqa: PTH113, PTH122 (most text is no path)
         return None
     return Path(text).resolve()
 
@@ -69,6 +69,16 @@ def file_named(text: str) -> Path | None:
 def is_by_product(path: Path) -> bool:
     """Say whether a file is a log, a cache or an installer's record."""
     return path.suffix.lower() in _BY_PRODUCTS or path.parent.name.endswith(_TOOL_FOLDERS[3:])
+
+
+def listing_of(folder: Path) -> list[Path]:
+    """Return what a folder holds, without hidden files, logs, caches and results folders."""
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError:
+        return []
+    shown = (each for each in entries if not each.name.startswith((".", "__pycache__")))
+    return [e for e in shown if not is_by_product(e) and not (e / "store.json").exists()]
 
 
 def code_and_data(folder: Path, with_images: bool) -> Iterator[Path]:

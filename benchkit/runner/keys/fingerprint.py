@@ -6,6 +6,7 @@ import contextlib
 import functools
 import os
 import platform
+import re
 import sys
 from collections.abc import Collection, Iterable
 from importlib import metadata
@@ -15,7 +16,13 @@ from typing import NamedTuple
 from benchkit.components.registry import Registration, Registry
 from benchkit.errors import InputError
 from benchkit.runner.keys.by_value import ValueDigest
-from benchkit.runner.keys.files import code_and_data, digest_of, file_named, is_installed
+from benchkit.runner.keys.files import (
+    code_and_data,
+    digest_of,
+    file_named,
+    is_installed,
+    listing_of,
+)
 from benchkit.runner.keys.packages import NUMERICAL_LIBRARIES, Packages, root_of
 from benchkit.runner.keys.usage import Usage
 
@@ -72,6 +79,7 @@ class Fingerprints:
         self._registry, self._usage, self._given = registry, usage, given
         self.packages = Packages(installed_plugin_roots())
         self._nearby = functools.cache(self._read_folder)
+        self._listing = functools.cache(listing_of)
         self._values: dict[int, ValueDigest] = {}
         self._libraries = [platform.python_version(), *map(metadata.version, NUMERICAL_LIBRARIES)]
 
@@ -89,7 +97,11 @@ class Fingerprints:
         roots = packages.closure(starts, self._optional_for_others(kind, registration))
         digests = {root: packages.digest(root, logs) for root in roots}
         own = {file for root in roots for file in packages.files(root)} - logs
-        inputs = {file for plugin in plugins for file in self._usage.inputs(plugin)} - own
+        # A helper module reads its data once, for whichever plugin imports it first.
+        helpers = {root for root in roots - packages.plugins if not is_installed(root)}
+        sharing = [str(p) for p in self._registry.plugin_files if helpers & packages.closure([p])]
+        readers = [*plugins, *sharing]
+        inputs = {file for plugin in readers for file in self._usage.inputs(plugin)} - own
         read = {file: packages.file_digest(file) for file in inputs}
         code = digest_of(value.digest, *sorted(digests.values()), *_by_name(read))
 
@@ -98,9 +110,20 @@ class Fingerprints:
         for plugin in filter(os.path.isabs, plugins):
             nearby |= self._nearby(Path(plugin).parent)
         counted = logs | own | inputs
-        nearby = {file: digest for file, digest in nearby.items() if file not in counted}
+        # Logs that differ only in a number, such as a date or a process's, are one log.
+        series = set(map(_without_numbers, logs))
+        nearby = {
+            file: digest
+            for file, digest in nearby.items()
+            if file not in counted and _without_numbers(file) not in series
+        }
+        listings = sorted(
+            [entry.name for entry in self._listing(folder) if _without_numbers(entry) not in series]
+            for plugin in readers
+            for folder in self._usage.listed(plugin)
+        )
         files = {file: packages.file_digest(file) for file in own} | read
-        context = digest_of(*self._libraries, *_by_name(nearby))
+        context = digest_of(*self._libraries, *_by_name(nearby), *listings)
         nearby = {file: digest for file, digest in nearby.items() if not digest.startswith("size")}
         installed = {
             root.name.partition(".")[0]: digest
@@ -151,6 +174,10 @@ def _paths_in(registration: Registration) -> list[str]:
     """List a plugin's global strings and paths: a library in C may open one, unseen."""
     members = vars(registration.module).items() if registration.module else ()
     return [str(v) for name, v in members if isinstance(v, str | Path) and name[:2] != "__"]
+
+
+def _without_numbers(file: Path) -> tuple[Path, str]:
+    return file.parent, re.sub(r"\d+", "0", file.name)
 
 
 def _by_name(files: dict[Path, str]) -> Iterable[tuple[str, str]]:

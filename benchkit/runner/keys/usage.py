@@ -1,4 +1,4 @@
-"""What workers saw each plugin use: the files it read or wrote, and the plugins it built from.
+"""What workers saw each plugin use: the files and folders it used, and the plugins it built from.
 
 No reading of source code can find a file at a computed path, or tell a plugin's data from its log.
 """
@@ -6,6 +6,7 @@ No reading of source code can find a file at a computed path, or tell a plugin's
 from __future__ import annotations
 
 import contextlib
+import glob
 import json
 import os
 import time
@@ -18,15 +19,17 @@ from benchkit.atomic import write_atomically
 
 # A plugin that reads this many files of one type from a folder is taken to read them all.
 _FILES_OF_A_SERIES = 3
+_MOST_FILES_OF_A_SERIES = 1000  # More would take seconds to digest in every run.
+_WORKING_FOLDER = "./"  # Starts a stored path that a plugin gave from the working folder.
 # What a plugin writes in these formats may be a cache that it reads on another day.
 _NEVER_LOGS = {".py", ".npy", ".npz", ".mat", ".pkl", ".pickle", ".pt", ".pth", ".h5"}
 
 
 class Use(NamedTuple):
-    """One thing that a plugin did. `target` is a full path, or an installed plugin's name."""
+    """One thing that a plugin did. `target` is a path, or an installed plugin's name."""
 
     plugin: str
-    action: Literal["read", "wrote", "built"]
+    action: Literal["read", "wrote", "listed", "built"]
     target: str
 
 
@@ -50,18 +53,22 @@ class Usage:
     def add(self, uses: Iterable[Use]) -> bool:
         """Take in what a worker saw, and return whether any of it is new."""
         before = len(self._uses)
-        for plugin, action, target in (new := set(uses) - self._reported):
+        seen = set(uses)
+        for plugin, action, target in seen - self._reported:
             name, folder = _name_and_folder(plugin)
             path = Path(target)
             stored = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else target
-            if action == "wrote" and not path.is_relative_to(folder) and not path.exists():
+            if action != "built" and not path.is_absolute():
+                stored = f"{_WORKING_FOLDER}{path.as_posix()}"
+            is_elsewhere = path.is_absolute() and not path.is_relative_to(folder)
+            if is_elsewhere and Use(plugin, "wrote", target) in seen and not path.exists():
                 continue  # A temporary file.
             if (use := (name, action, stored)) not in self._uses:
                 self._uses.add(use)
                 with contextlib.suppress(OSError):
                     if action == "read" and path.stat().st_mtime >= self._started:
                         self._made_in_this_run.add(use)  # Or there might be no end of new ones.
-        self._reported |= new
+        self._reported |= seen
         return len(self._uses) > before
 
     def save(self) -> None:
@@ -73,14 +80,18 @@ class Usage:
     def inputs(self, plugin: str) -> set[Path]:
         """Return the files that a plugin reads."""
         read = self._paths(plugin, "read")
-        series = Counter((path.parent, path.suffix) for path in read if path.suffix)
-        siblings = {
-            sibling
-            for (folder, suffix), count in series.items()
-            if count >= _FILES_OF_A_SERIES and suffix != ".py"
-            for sibling in folder.glob(f"*{suffix}")
-        }
-        return read | set(filter(self._is_older, siblings - self.outputs(plugin)))
+        # The same type in one folder, or the same name in neighbouring folders.
+        series = Counter((path.parent, f"*{path.suffix}") for path in read if path.suffix)
+        series += Counter((path.parent.parent, f"*/{glob.escape(path.name)}") for path in read)
+        others: set[Path] = set()
+        for (folder, pattern), count in series.items():
+            if count >= _FILES_OF_A_SERIES and not pattern.endswith(".py"):
+                others.update(sorted(folder.glob(pattern))[:_MOST_FILES_OF_A_SERIES])
+        return read | set(filter(self._is_older, others - self.outputs(plugin)))
+
+    def listed(self, plugin: str) -> set[Path]:
+        """Return the folders whose list of files a plugin asks for."""
+        return self._paths(plugin, "listed")
 
     def outputs(self, plugin: str) -> set[Path]:
         """Return the files that a plugin writes."""
@@ -106,7 +117,8 @@ class Usage:
 
     def _paths(self, plugin: str, action: str) -> set[Path]:
         _, folder = _name_and_folder(plugin)
-        return {folder / target for target in self._targets(plugin, action)}
+        targets, working = self._targets(plugin, action), Path.cwd().resolve()
+        return {(working if t.startswith(_WORKING_FOLDER) else folder) / t for t in targets}
 
     def _is_older(self, path: Path) -> bool:
         return path.is_file() and path.stat().st_mtime < self._started

@@ -18,6 +18,10 @@ from benchkit.runner.pools.process import WorkerProcess
 Tag = TypeVar("Tag")
 
 
+class Stopped(Exception):
+    """The run was ended at its first failure, as the user asked."""
+
+
 class Pool(ABC):
     """Somewhere to run jobs. `on_uses` is told what plugins used, before each outcome."""
 

@@ -28,7 +28,7 @@ from benchkit.runner.keys.keyed_specs import KeyedSpec
 from benchkit.runner.messages import CellJob
 from benchkit.runner.worker.builder import Builder, seed_global_generators
 from benchkit.runner.worker.clock import Clock
-from benchkit.runner.worker.evaluate import SMALLEST_SIDE, evaluate, make_previews
+from benchkit.runner.worker.evaluate import SMALLEST_SIDE, evaluate, make_previews, to_png
 from benchkit.runner.worker.kept_frame import WARM_UP_ITERATIONS, Habits, KeptFrame, warm_up
 
 # A frame's buffers take several images' worth of memory, so these limits keep a worker near 1 GB.
@@ -70,6 +70,8 @@ class CellRunner:
         outcome["redundancy"] = kept and kept.frame.redundancy
         if kept and kept.doubt:
             outcome["doubt"] = kept.doubt
+        if job.wants_image:
+            outcome["image"] = to_png(done.restored)
         if job.wants_previews and min(clean.shape) >= SMALLEST_SIDE:
             outcome["previews"] = make_previews(clean, self._observation(job, clean), done.restored)
         return outcome

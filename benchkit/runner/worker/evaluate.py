@@ -91,15 +91,23 @@ def make_previews(
     degraded = observation.measurements
     if degraded.shape != clean.shape:
         degraded = observation.degradation.estimate(degraded)
-    return {"original": _png(clean), "degraded": _png(degraded), "restored": _png(restored)}
+    return {
+        "original": _centre(clean),
+        "degraded": _centre(degraded),
+        "restored": _centre(restored),
+    }
 
 
-def _png(image: np.ndarray) -> bytes:
+def _centre(image: np.ndarray) -> bytes:
+    top, left = (max(side - _PREVIEW_SIDE, 0) // 2 for side in image.shape)
+    return to_png(image[top : top + _PREVIEW_SIDE, left : left + _PREVIEW_SIDE])
+
+
+def to_png(image: np.ndarray) -> bytes:
+    """Return an image as a PNG file, clipped and rounded to 8 bits."""
     from PIL import Image
 
-    top, left = (max(side - _PREVIEW_SIDE, 0) // 2 for side in image.shape)
-    centre = image[top : top + _PREVIEW_SIDE, left : left + _PREVIEW_SIDE]
     file = io.BytesIO()
-    levels = np.rint(255 * np.clip(centre, 0, 1)).astype(np.uint8)
+    levels = np.rint(255 * np.clip(image, 0, 1)).astype(np.uint8)
     Image.fromarray(levels).save(file, "PNG", compress_level=1)
     return file.getvalue()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import faulthandler
 import functools
+import linecache
+import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchkit.checks.checklist import Checklist, explain
+from benchkit.components.registry import bundled_plugins
 from benchkit.errors import InputError, Notice, Unsupported, one_line
 from benchkit.kernels import threads
 from benchkit.runner.messages import BuildJob, Bundle, CellJob, CheckJob, Job
@@ -20,13 +23,22 @@ from benchkit.runner.worker.cell_runner import CellRunner
 from benchkit.runner.worker.clock import Clock
 from benchkit.store.provenance import stamped
 
+_MOST_CALLS = 40  # Of a traceback, counted from the failure: a runaway recursion has thousands.
 _MOST_NOTICES = 5  # For one job. A notice with a counter in it would otherwise fill the store.
 
 
 class WorkerState:
     """Does jobs in a worker process. Whatever a plugin raises becomes an outcome."""
 
-    def __init__(self, bundle: Bundle, send: Callable[[Any], None], root: Path) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        send: Callable[[Any], None],
+        root: Path,
+        on_error: Callable[[BaseException], None] = lambda error: None,
+    ) -> None:
+        linecache.cache.update(bundle.unsaved_sources)
+        self._on_error = on_error
         self._send, self._builder = send, Builder(bundle, send, root)
         self._cells = CellRunner(self._builder, Clock(send))
 
@@ -41,10 +53,12 @@ class WorkerState:
                 # Another worker, or this one on another day, may have what is missing.
                 lacks = isinstance(error.__cause__ or error.__context__, ImportError | OSError)
                 outcome = {"status": "skipped", "error": one_line(error)}
-                outcome["is_provisional"] = lacks or self._builder.is_remote
+                outcome["is_provisional"] = lacks or self._builder.is_remote or _is_foreign(error)
             except BaseException as error:
                 cause = one_line(error) if isinstance(error, InputError) else explain(error)
-                outcome = {"status": "failed", "error": cause}
+                trace = "".join(traceback.format_exception(error, limit=-_MOST_CALLS))
+                outcome = {"status": "failed", "error": cause, "traceback": trace}
+                self._on_error(error)
         if notices := list(dict.fromkeys(str(each.message) for each in caught)):
             outcome["notices"] = notices[:_MOST_NOTICES]
         return stamped(outcome, blas_threads=_blas_threads())
@@ -87,8 +101,17 @@ class WorkerState:
         boundaries = getattr(built, "boundaries", ()) if component.kind == "transform" else ()
         if isinstance(boundaries, str):
             raise TypeError(f"boundaries must be a tuple of names, such as ({boundaries!r},)")
-        facts = {"boundaries": [str(name) for name in boundaries]}
+        facts: dict[str, Any] = {"boundaries": [str(name) for name in boundaries]}
+        if getattr(built, "lower_is_better", False):
+            facts["lower_is_better"] = True
         return {"status": "ok", "needs_frame": bool(getattr(built, "needs_frame", True)), **facts}
+
+
+def _is_foreign(error: BaseException) -> bool:
+    """Say whether code from outside benchkit raised an error, for reasons that no key may cover."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package not in ("benchkit", *bundled_plugins())
 
 
 @functools.cache

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
+import itertools
+import math
 import os
 import site
 import sys
 import threading
+import time
+import traceback
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from benchkit.components.registry import LOOKUP_EVENT
-from benchkit.errors import FRAMEWORK, InputError
+from benchkit.errors import FRAMEWORK, InputError, Notice
 from benchkit.runner.keys.files import file_digest, is_by_product, is_installed
 from benchkit.runner.keys.usage import Use
 
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share/zoneinfo")
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/usr/share/zoneinfo")
+_EVENTS = {"open", "os.rename", "os.listdir", "os.scandir", LOOKUP_EVENT}
 
 
 class FileWatch:
@@ -35,7 +41,7 @@ class FileWatch:
     Attributes
     ----------
     packages : set of Path
-        Folders that count whole in the keys, so that reading in them is no news.
+        The installed plugins, whose modules are in the keys of those that use them.
     registry : Registry or None
         The worker's own, in which a look-up is not a plugin's.
     """
@@ -50,17 +56,20 @@ class FileWatch:
         self._changed: dict[Path, set[str]] = {}
         self._lock, self._is_busy, self._process = threading.RLock(), False, os.getpid()
         standard = Path(os.__file__).resolve().parent
-        self.packages = {
+        self._system = {
             FRAMEWORK,
             standard,
             *map(Path, (*_SYSTEM_FOLDERS, *site.getsitepackages())),
         }
+        self._working_folder, self._since = Path.cwd(), math.inf
+        self.packages: set[Path] = set()
         self.registry: object = None
         sys.addaudithook(self._on_event)
 
     def attribute_to(self, plugins: Collection[str], *covered: Collection[Path]) -> None:
         """Hold these plugins responsible from now on, but for files that are in the key already."""
         self._plugins, self._covered = plugins, covered
+        self._since = time.time() if covered and plugins else math.inf
 
     def refuse_changes(self) -> None:
         """Raise if a covered file, or one that these plugins read, was not as in the keys."""
@@ -81,7 +90,7 @@ class FileWatch:
             self._changed.setdefault(path, set()).update(self._plugins)
 
     def _on_event(self, event: str, details: tuple[Any, ...]) -> None:
-        if event not in ("open", LOOKUP_EVENT) or os.getpid() != self._process:
+        if event not in _EVENTS or os.getpid() != self._process:
             return
         with self._lock:
             if self._is_busy:  # The watch's own reading.
@@ -90,6 +99,10 @@ class FileWatch:
             try:
                 if event == "open":
                     self._on_open(details[0], details[2])
+                elif event == "os.rename":
+                    self._on_open(details[1], os.O_WRONLY)
+                elif event != LOOKUP_EVENT:
+                    self._on_listing(details[0])
                 elif details[0] is not self.registry:
                     self._note("built", details[1])
             except (OSError, ValueError):  # A name that the call itself is about to refuse.
@@ -108,24 +121,43 @@ class FileWatch:
         if not self._plugins and is_installed(Path(name)):
             return
         path = Path(name).resolve()
-        is_emptied = flags & (os.O_TRUNC | os.O_EXCL | os.O_APPEND)
-        reads = not flags & os.O_WRONLY and not is_emptied and path not in self._written
-        if reads and path in self._expected:
-            self._compare(path)
+        reads = not flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL | os.O_APPEND)
+        if reads and path in self._expected and path not in self._written:
+            if path.suffix != ".py" and path.exists() and path.stat().st_mtime >= self._since:
+                message = f"{path.name} changed while a plugin ran, so it is taken as its output"
+                warnings.warn(message, Notice, stacklevel=2)
+                writes = True
+            else:
+                self._compare(path)
         if writes:
             self._written.add(path)
-        is_counted = is_installed(path) or not self.packages.isdisjoint(path.parents)
-        if self._is_covered(path) or path.is_dir():
+        if not self._plugins or self._is_system(path) or (path.exists() and not path.is_file()):
             return
-        if (
-            reads
-            and not is_counted
-            and str(path) not in sys.path
-            and (path.suffix == ".out" or not is_by_product(path))
-        ):
-            self._note("read", str(path))
-        elif writes and not is_by_product(path) and not path.is_relative_to("/dev"):
-            self._note("wrote", str(path))
+        if writes and not is_by_product(path):
+            self._note("wrote", self._as_opened(name))
+        is_module = path.suffix == ".py" and not self.packages.isdisjoint(path.parents)
+        is_data = path.suffix == ".out" or not is_by_product(path)
+        if reads and is_data and not is_module and not self._is_covered(path):
+            self._note("read", self._as_opened(name))
+
+    def _on_listing(self, name: Any) -> None:
+        if isinstance(name, int) or not self._plugins:
+            return
+        name = os.fsdecode(name or ".")
+        # The import system lists folders too, to look for modules and installed packages.
+        callers = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(2)))
+        is_importing = any("importlib" in file for file in itertools.islice(callers, 3))
+        if not is_importing and not self._is_system(Path(name).resolve()):
+            self._note("listed", self._as_opened(name))
+
+    def _is_system(self, path: Path) -> bool:
+        is_archive = path.suffix == ".zip" and str(path) in sys.path
+        return is_installed(path) or is_archive or not self._system.isdisjoint(path.parents)
+
+    def _as_opened(self, name: str) -> str:
+        """Keep links and relative paths, since either may lead elsewhere in another run."""
+        is_relative = not Path(name).is_absolute() and Path.cwd() == self._working_folder
+        return os.path.normpath(name if is_relative else Path(name).absolute())
 
     def _note(self, action: Any, target: str) -> None:
         for plugin in self._plugins:

@@ -82,10 +82,23 @@ def test_logs_and_temporary_files_force_no_recomputation(run):
 
 
 def test_a_cache_that_a_plugin_wrote_counts_once_it_is_edited(run, tmp_path):
-    call = run(inside="f = HERE / 'cache.npy'; f.exists() or np.save(f, 0.1); grey = np.load(f)")
+    call = run(inside="f = HERE / 'c.txt'; f.exists() or f.write_text('0.1'); grey = f.read_text()")
     assert call()[0] == 20
-    np.save(tmp_path / "plugin" / "cache.npy", 0.01)
+    (tmp_path / "plugin" / "c.txt").write_text("0.01")
     assert call() == (40, 1)
+
+
+def test_a_new_checkpoint_or_a_moved_link_counts(run, tmp_path):
+    for name, grey in (("v1/1", 0.1), ("v2/1", 0.01)):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text(str(grey))
+    (link := tmp_path / "latest").symlink_to("v1")
+    call = run(inside="grey = max((HERE.parent / 'latest').glob('*')).read_text()")
+    assert call() == (20, 1)
+    link.unlink(), link.symlink_to("v2")
+    assert call() == (40, 1)
+    (tmp_path / "v2" / "2").write_text("0.001")
+    assert (call(), call()) == ((60, 1), (60, 0))
 
 
 INNER = """

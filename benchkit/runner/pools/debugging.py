@@ -1,0 +1,52 @@
+"""Running jobs in the command's own process, to stop in the debugger at the first failure."""
+
+from __future__ import annotations
+
+import pdb
+import traceback
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from benchkit.kernels.buffers import read_only
+from benchkit.runner.keys.usage import Use
+from benchkit.runner.messages import Bundle, Job
+from benchkit.runner.pools.pool import Pool, Stopped
+from benchkit.runner.worker.state import WorkerState
+
+
+class DebuggingPool(Pool):
+    """Runs one job at a time, and no more once an exception has been looked at."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._uses: list[Use] = []
+        self._has_failed = False
+        self._state = WorkerState(bundle, self._receive, Path(), self._debug)
+
+    def _receive(self, message: Any) -> None:
+        if isinstance(message, Use):
+            self._uses.append(message)
+
+    def _debug(self, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        self._has_failed = True
+        traceback.print_exception(error)
+        pdb.post_mortem(error.__traceback__)
+
+    def _window(self) -> int:
+        return 1
+
+    def _submit(self, job: Job, pixels: Any) -> Any:
+        if self._has_failed:
+            raise Stopped
+        future: Future[dict[str, Any]] = Future()
+        with threadpool_limits(1):  # As in a worker, so that the scores are the same.
+            outcome = self._state.do(job, None if pixels is None else read_only(pixels))  # type: ignore[arg-type]
+        future.set_result(outcome | {"uses": tuple(self._uses)})
+        return future
+
+    def close(self) -> None:
+        """Do nothing, since there is no other process."""

@@ -1,0 +1,89 @@
+"""The standard suite, and a sample of its shipped scores against a fresh computation."""
+
+import json
+
+import numpy as np
+import pytest
+
+import benchkit
+from benchkit.components.registry import Registry
+from benchkit.observation import image_digest
+from benchkit_tasks.standard import standard
+
+SCORES = standard().scores
+# In float32, a processor's rounding can move an iteration count, or the choice of an atom.
+TOLERANCE = 0.02
+
+
+def shipped(dataset):
+    return json.loads((SCORES / f"{dataset}.json").read_bytes())
+
+
+def with_values(spec, tuned):
+    """Put a line's tuned values in the place of a spec's intervals."""
+    values = dict(pair.split("=") for pair in tuned.split(":")) if tuned else {}
+    name, *pairs = (part.split("=") for part in spec.split(":"))
+    return ":".join([*name, *(f"{k}={values[k] if '..' in v else v}" for k, v in pairs)])
+
+
+def recomputed(line, image):
+    transform, boundary, degradation, solver, dtype, _ = line["protocol"]
+    observed = benchkit.degrade(image, degradation, dtype=dtype)
+    transform = None if transform == "none" else with_values(transform, line["tuned"])
+    restored = benchkit.solve(
+        observed, transform, with_values(solver, line["tuned"]), boundary
+    ).image
+    return -10 * np.log10(np.mean((restored - image) ** 2))
+
+
+@pytest.mark.parametrize(("dataset", "step"), [("photos", 5), ("set12", 41), ("bsd68", 43)])
+def test_a_sample_of_the_shipped_scores_is_what_the_code_gives_today(dataset, step, request):
+    pytest.importorskip("curvelets")
+    if dataset != "photos":
+        request.getfixturevalue("standard_images")(dataset)
+    file = shipped(dataset)
+    sources = list(Registry().component("dataset", dataset).build().images.values())
+    sample = file["configurations"][::step]
+    if dataset == "photos":  # Every entry, every solver and every degradation is in the sample.
+        references = {
+            each["protocol"][3]: each
+            for each in file["configurations"]
+            if each["protocol"][0] == "none"
+        }
+        sample += references.values()
+        for axis in (0, 2, 3):
+            assert {each["protocol"][axis] for each in sample} == {
+                each["protocol"][axis] for each in file["configurations"]
+            }
+    for number, line in enumerate(sample):
+        image = sources[number % 7]()
+        expected = line["psnr"][file["images"].index(image_digest(image))]
+        assert recomputed(line, image) == pytest.approx(expected, abs=TOLERANCE), line["protocol"]
+
+
+def test_a_shipped_tuning_is_what_a_fresh_one_chooses():
+    part = standard().parts[0]
+    suite = benchkit.Suite(["dct:block=tune"], degradations=part.degradations, solvers=part.solvers)
+    options = {"data": np.eye(32), "tuning_data": "photos-tuning:", "dtype": "float32", "jobs": 1}
+    first = shipped("photos")["configurations"][0]
+    assert first["protocol"][0] == "dct:block=4..32"
+    assert benchkit.run(suite, **options).tuned[0] == first["tuned"]
+
+
+def test_the_three_sets_ship_the_same_configurations():
+    files = [shipped(dataset) for dataset in ("photos", "set12", "bsd68")]
+    lines = [[(line["protocol"], line["tuned"]) for line in f["configurations"]] for f in files]
+    assert lines[0] == lines[1] == lines[2]
+    assert [len(file["images"]) for file in files] == [12, 12, 68]
+
+
+def test_the_suite_computes_nothing_and_enters_every_transform_once(cli, tmp_path, rows):
+    outcome = cli("run", "standard", "--out", tmp_path, "--jobs", "1")
+    assert "Computed 0, reused 0." in outcome.out
+    assert outcome.out.startswith("Overall on photos")
+    table, registry = rows(tmp_path), Registry()
+    entries = {(row["transform"].partition(":")[0], row["boundary"]) for row in table}
+    # ddct is another name of dadcf-pyramid, and the others need a file or a transform.
+    expected = set(registry.names("transform")) - {"ddct", "filters", "dictionary", "spin"}
+    assert sorted(name for name, _ in entries) == sorted({*expected, "none"})
+    assert len({(r["degradation"], r["solver"]) for r in table if r["transform"] != "none"}) == 9
