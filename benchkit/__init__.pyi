@@ -19,9 +19,12 @@ from .errors import Unsupported as Unsupported
 from .frames.adapters.functions import from_functions as from_functions
 from .frames.bands.measure import Bands as Bands
 from .frames.block.transform import BlockTransform as BlockTransform
+from .frames.filter_bank.analysis import FilterTransform as FilterTransform
+from .frames.filter_bank.dictionary import DictionaryTransform as DictionaryTransform
 from .frames.frame import Frame as Frame
 from .frames.lapped.transform import LappedTransform as LappedTransform
 from .frames.lattice.transform import LatticeTransform as LatticeTransform
+from .frames.linear_operator import from_operator as from_operator
 from .frames.union import UnionTransform as UnionTransform
 from .hookspecs import hookimpl as hookimpl
 from .images.loading import load_image as load_image

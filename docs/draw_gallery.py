@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from PIL import Image
 
 from benchkit.cli.commands.show import command as show
+from benchkit.components.parameters import required_parameters
 from benchkit.components.registry import Registry
 
 # These keep the whole gallery near 1 MB, and the captions in the pictures legible.
@@ -35,5 +36,7 @@ def draw(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or Registry().names("transform"):
-        draw(name)
+    registry = Registry()
+    for name in sys.argv[1:] or registry.names("transform"):
+        if not required_parameters(registry.find("transform", name).factory):
+            draw(name)

@@ -23,10 +23,9 @@ def components_named(spec: str, registry: Registry, kinds: tuple[str, ...]) -> l
     named = [kind for kind in kinds if name in registry.names(kind)]
     if not named:
         raise _unknown(name, registry, kinds)
+    keys = {key.partition(".")[0] for key in given}
     fitting = (
-        kind
-        for kind in named
-        if given.keys() <= parameters_of(registry.find(kind, name).factory).keys()
+        kind for kind in named if keys <= parameters_of(registry.find(kind, name).factory).keys()
     )
     meant = next(fitting, named[0])
     components = grid_components(registry, meant, spec)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from benchkit.components.quoting import QuotedText, quote_if_needed, unquote
+from benchkit.contracts import Transform
 from benchkit.errors import InputError, suggest
 
 REQUIRED = inspect.Parameter.empty
@@ -78,6 +79,7 @@ class Parameter:
     kinds: tuple[type, ...]
     choices: tuple[Any, ...] = ()
     limits: Range | None = None
+    takes_transform: bool = False
 
     def is_default(self, value: Any) -> bool:
         """Return whether a value from a spec is the default, which may be an array."""
@@ -86,6 +88,8 @@ class Parameter:
     @property
     def allowed(self) -> str:
         """The values that it takes, in words."""
+        if self.takes_transform:
+            return f"a transform's name, with its parameters as {self.name}.KEY"
         words = [format_value(choice) for choice in self.choices]
         for kind in self.kinds:
             numeric = kind in (int, float) and self.limits is not None and str(self.limits)
@@ -160,10 +164,15 @@ def parameters_of(factory: Callable[..., Any]) -> dict[str, Parameter]:
     }
 
 
+def required_parameters(factory: Callable[..., Any]) -> list[str]:
+    """Name the parameters without which a factory cannot be called."""
+    return [key for key, found in parameters_of(factory).items() if found.default is REQUIRED]
+
+
 def _describe(found: inspect.Parameter) -> Parameter:
     kinds: list[type] = []
     choices: list[Any] = []
-    limits = None
+    limits, names_transform = None, False
     pending = [found.annotation]
     while pending:
         annotation = pending.pop(0)
@@ -177,6 +186,10 @@ def _describe(found: inspect.Parameter) -> Parameter:
             choices.extend(arguments)
         elif annotation in (int, float, bool, str, Path):
             kinds.append(annotation)
+        elif annotation is Transform:
+            names_transform = True
+    if names_transform and not kinds and not choices:
+        return Parameter(found.name, found.default, (str,), takes_transform=True)
     if not kinds and not choices:
         by_default: dict[type, list[type]] = {
             bool: [bool],

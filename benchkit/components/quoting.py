@@ -3,7 +3,7 @@
 import re
 
 # A separator counts only before "key=", so that values may hold colons, as Windows paths do.
-NEXT_PARAMETER = re.compile(r"[:,;]\s*(?=[A-Za-z_][\w-]*\s*=)")
+NEXT_PARAMETER = re.compile(r"[:,;]\s*(?=(?:[A-Za-z_][\w-]*\.)*[A-Za-z_][\w-]*\s*=)")
 QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 

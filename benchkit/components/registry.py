@@ -8,7 +8,7 @@ import re
 import sys
 import types
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import distribution, entry_points
 from pathlib import Path
@@ -17,11 +17,19 @@ from typing import Any
 import pluggy
 
 from benchkit import hookspecs
+from benchkit.components.adoption import (
+    adapter_hint,
+    is_factory,
+    is_operator,
+    name_of,
+    names_by_value,
+    refuse_bare_function,
+)
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.plugin_files import existing_file, import_file
 from benchkit.components.specs import Component, Grid, contract_of, split_spec
 from benchkit.components.trial_import import fatal_plugins, inherited_failures
-from benchkit.contracts import BOUNDARY_KINDS, Boundary, Degradation, Solver, Transform
+from benchkit.contracts import BOUNDARY_KINDS
 from benchkit.errors import InputError, Notice, one_line, suggest
 from benchkit.kernels.compiler import require_compiler
 
@@ -131,8 +139,10 @@ class Registry:
             if hook not in kinds:
                 raise InputError(f"unknown hook '{hook}'; {suggest(hook, kinds)}")
             for factories in self._manager.subset_hook_caller(hook, others)():
-                if not hasattr(factories, "items") or not all(map(callable, factories.values())):
-                    raise InputError(f"{hook} must return {{name: factory}}")
+                values = factories.values() if hasattr(factories, "items") else [None]
+                for wrong in (v for v in values if not callable(v) or is_operator(v)):
+                    hint = adapter_hint(kinds[hook], wrong)
+                    raise InputError(f"{hook} must return {{name: factory}}{hint}")
                 offered += [(kinds[hook], key, factory) for key, factory in factories.items()]
         for _, key, _ in offered:
             if not isinstance(key, str) or not key or ":" in key or key != key.strip():
@@ -186,6 +196,22 @@ class Registry:
         self._offers[kind][unique] = [Registration(factory, THIS_PROGRAM)]
         return unique
 
+    def adopt_all(self, kind: str, items: Sequence[Any]) -> list[list[str]]:
+        """Return each item's specs, having registered every object among them.
+
+        An item is a spec, an object, or a mapping from names to objects. Objects of one class
+        are named by their values.
+        """
+        ready = [item for item in items if isinstance(item, contract_of(kind))]
+        known = {id(getattr(own[0].factory, "built", None)) for own in self._offers[kind].values()}
+        names = {at: name for at, name in names_by_value(ready).items() if at not in known}
+
+        def specs_of(item: Any) -> list[str]:
+            pairs = item.items() if isinstance(item, Mapping) else [(names.get(id(item)), item)]
+            return [self.adopt(kind, _complete(kind, thing), name) for name, thing in pairs]
+
+        return [[item] if isinstance(item, str) else specs_of(item) for item in items]
+
     def default_boundary(self, taken: Iterable[str]) -> Component:
         """Return the first of a transform's boundaries; for a kind, the first of that kind."""
         return self.component("boundary", self._boundary_named(next(iter(taken))))
@@ -204,14 +230,15 @@ class Registry:
         """Parse a spec, whose files are relative to `base`, or adopt an object."""
         text = spec if isinstance(spec, str) else self.adopt(kind, spec)
         text = self._boundary_named(text) if kind == "boundary" else text
-        return Grid(kind, text, self.find(kind, split_spec(text)[0]).factory, base)
+        factory = self.find(kind, split_spec(text)[0]).factory
+        return Grid(kind, text, factory, base, lambda name: self.find("transform", name).factory)
 
     def component(self, kind: str, spec: Any) -> Component:
         """Return the one usable component that a spec or object stands for."""
         if isinstance(spec, Component):
             return spec
         if not isinstance(spec, str):
-            factory = _factory_of(kind, spec)
+            factory = _factory_of(kind, _complete(kind, spec))
             name = name_of(spec, getattr(spec, "name", ""))
             return Component(kind, name, name, factory)
         grid = self.grid(kind, spec)
@@ -229,20 +256,16 @@ def _factory_of(kind: str, thing: Any) -> Any:
     if not isinstance(thing, contract_of(kind)):
         raise InputError(
             f"a {kind} is a spec, a factory or a benchkit.{kind.capitalize()},"
-            f" not {type(thing).__name__}"
+            f" not {type(thing).__name__}{adapter_hint(kind, thing)}"
         )
     return _Ready(thing)
 
 
-def is_factory(thing: Any) -> bool:
-    """Tell a class or function from a ready component, which may be callable as well."""
-    return callable(thing) and not isinstance(thing, Transform | Boundary | Degradation | Solver)
-
-
-def name_of(thing: Any, otherwise: str = "") -> str:
-    """Return the name of a function or class, or of an object's class."""
-    named = thing.func if isinstance(thing, functools.partial) else thing
-    return getattr(named, "__name__", otherwise or type(named).__name__)
+def _complete(kind: str, thing: Any) -> Any:
+    """Return something that is to be built without arguments, or say why it cannot be."""
+    if is_factory(thing):
+        refuse_bare_function(kind, thing)
+    return thing
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
-"""The classical block transforms: cosine, Fourier and Hartley."""
+"""The classical block transforms, transforms from a file, and cycle spinning."""
 
 from collections.abc import Callable
 
 import benchkit
+from benchkit_baselines.from_files import dictionary, filters
+from benchkit_baselines.spinning import spin
 from benchkit_baselines.transforms import Block, Levels, cosine_matrix, dct, dft, dht
 
-__all__ = ["Block", "Levels", "cosine_matrix"]
+__all__ = ["Block", "Levels", "cosine_matrix", "spin"]
 
 
 @benchkit.hookimpl
 def benchkit_transforms() -> dict[str, Callable[..., benchkit.Transform]]:
     """Return the transforms."""
-    return {"dct": dct, "dft": dft, "dht": dht}
+    factories: list[Callable[..., benchkit.Transform]] = [dct, dft, dht, filters, dictionary, spin]
+    return {factory.__name__: factory for factory in factories}

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from benchkit.components.parameters import missing_requirement
+from benchkit.components.parameters import missing_requirement, required_parameters
 from benchkit.components.registry import Registry
 from benchkit.testing import check
 
@@ -106,7 +106,8 @@ def bundled():
     for kind in ("transform", "boundary", "degradation", "solver"):
         for name in registry.names(kind):
             found = registry.find(kind, name)
-            if not missing_requirement(found.factory):
+            needs_more = kind == "transform" and required_parameters(found.factory)
+            if not missing_requirement(found.factory) and not needs_more:
                 yield name
 
 

@@ -47,7 +47,8 @@ def test_numpydoc_becomes_markdown(generator):
 
 def test_the_gallery_shows_every_bundled_transform(generator):
     transforms = generator["components_page"]().split("\n## ")[1]
-    bundled = set(re.findall(r"^### `(.+)`", transforms, re.M))
+    sections = re.findall(r"^### `(.+?)`(.*?)(?=^### |\Z)", transforms, re.M | re.S)
+    bundled = {name for name, text in sections if "| required |" not in text}
     shown = re.findall(r"\]\(gallery/(.+)\.png\)", (DOCS / "gallery.md").read_text("utf-8"))
     assert "dct" in bundled
     assert set(shown) == bundled == {path.stem for path in (DOCS / "gallery").iterdir()}

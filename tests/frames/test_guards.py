@@ -8,7 +8,7 @@ import pytest
 import pywt
 
 import benchkit
-from benchkit.components.parameters import missing_requirement
+from benchkit.components.parameters import missing_requirement, required_parameters
 from benchkit.components.registry import Registry
 
 
@@ -86,8 +86,10 @@ def test_a_plugin_that_writes_to_its_input_spoils_nothing(wrong):
 
 def bundled():
     registry = Registry()
-    names = registry.names("transform")
-    return [n for n in names if not missing_requirement(registry.find("transform", n).factory)]
+    factories = {n: registry.find("transform", n).factory for n in registry.names("transform")}
+    return [
+        n for n, f in factories.items() if not (missing_requirement(f) or required_parameters(f))
+    ]
 
 
 @pytest.mark.parametrize("name", bundled())

@@ -27,14 +27,16 @@ class KeyedSpec:
     label, spec : str
         The spec as it was spelled, and in canonical form without paths. Tuning changes neither.
     code, context, contents : str
-        The digests of the factory's `Fingerprint`.
-    plugin : str
-        The plugin that offers it; empty for one that is bundled with benchkit.
+        The digests of the `Fingerprint` of its factory, and of those of its inner transforms.
+    plugins : tuple of str
+        The plugins that offer these factories, but for those that are bundled with benchkit.
     files : mapping
         For each argument that names a file, the digest of that file. The argument itself is the
         file's full path, as text.
     paths : frozenset of str
         The arguments among those that the factory takes as a `Path`.
+    inner : tuple of str
+        The arguments that name an inner transform.
     """
 
     kind: str
@@ -43,11 +45,22 @@ class KeyedSpec:
     spec: str
     code: str = ""
     context: str = ""
-    plugin: str = ""
+    plugins: tuple[str, ...] = ()
     arguments: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     paths: frozenset[str] = frozenset()
     contents: str = ""
+    inner: tuple[str, ...] = ()
+
+    @property
+    def plugin(self) -> str:
+        """A plugin from outside whose code it runs; empty if all of that is bundled."""
+        return next(iter(self.plugins), "")
+
+    @property
+    def factories(self) -> list[tuple[str, str]]:
+        """The kind and name of its own factory, and of each inner transform's."""
+        return [(self.kind, self.name), *(("transform", self.arguments[k]) for k in self.inner)]
 
     @cached_property
     def digest(self) -> str:
@@ -96,6 +109,7 @@ def named_files(component: Component) -> dict[str, Path]:
     found = {
         key: file_named(value) if isinstance(value, str) else value
         for key, value in component.arguments.items()
+        if key not in component.inner
     }
     return {key: file for key, file in found.items() if isinstance(file, Path)}
 
@@ -125,20 +139,26 @@ class Keys:
     def keyed(self, component: Component) -> KeyedSpec:
         """Return a component as plain data."""
         kind, name, arguments = component.kind, component.name, component.arguments
-        if (kind, name) not in self.seen:
-            self.seen[kind, name] = self.fingerprints.of(kind, name)
-        found = self.seen[kind, name]
-        code, context, contents = found.code, found.context, found.contents
-        plugin = self._registry.find(kind, name).plugin
+        inner = tuple(sorted(component.inner))
+        factories = [(kind, name), *(("transform", arguments[key]) for key in inner)]
+        for each in factories:
+            if each not in self.seen:
+                self.seen[each] = self.fingerprints.of(*each)
+        found = [self.seen[each] for each in factories]
+        code, context, contents = (
+            digest_of(*digests) if inner else digests[0]
+            for digests in zip(*((f.code, f.context, f.contents) for f in found), strict=True)
+        )
+        plugins = (self._registry.find(*each).plugin for each in factories)
+        outside = tuple(plugin for plugin in plugins if plugin not in bundled_plugins())
         files = {key: argument_digest(file) for key, file in named_files(component).items()}
         spec = join_spec(name, {**arguments, **files})
-        owner = "" if plugin in bundled_plugins() else plugin
         # As text, since a worker on another system cannot unpickle this system's paths.
         named = {key: str(file) for key, file in named_files(component).items()}
         paths = frozenset(key for key, value in arguments.items() if isinstance(value, Path))
-        sent = {**arguments, **named}
+        sent, label = {**arguments, **named}, component.label
         return KeyedSpec(
-            kind, name, component.label, spec, code, context, owner, sent, files, paths, contents
+            kind, name, label, spec, code, context, outside, sent, files, paths, contents, inner
         )
 
     def learn(self, uses: Iterable[Use]) -> None:

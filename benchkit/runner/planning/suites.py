@@ -187,10 +187,11 @@ class Planner:
     def _entries(self, transforms: Any, base: Path | None) -> list[tuple[Grid, list[Grid]]]:
         """Parse each transform, with the boundaries that it brings."""
         entries = [t if isinstance(t, Entry) else Entry(t) for t in as_list(transforms)]
+        named = self._registry.adopt_all("transform", [entry.transform for entry in entries])
         return [
             (grid, self._grids("boundary", entry.boundaries, base))
-            for entry in entries
-            for grid in self._grids("transform", [entry.transform], base)
+            for entry, specs in zip(entries, named, strict=True)
+            for grid in self._grids("transform", specs, base)
         ]
 
     def _references(self, given: Any, base: Path | None) -> list[Grid]:

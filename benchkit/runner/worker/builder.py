@@ -74,9 +74,9 @@ class Builder:
             for each in components
             for key, digest in each.files.items()
         }
-        places: list[Any] = ["framework", *((each.kind, each.name) for each in components)]
+        places: list[Any] = ["framework", *(f for each in components for f in each.factories)]
         self._watch.attribute_to(
-            {each.plugin for each in components if each.plugin},
+            {plugin for each in components for plugin in each.plugins},
             {path.resolve() for path in arguments},
             *(self._sources.get(place, {}) for place in places),
         )
@@ -98,15 +98,17 @@ class Builder:
         factory = self.registry.find(kind, name).factory
         if missing := missing_requirement(factory):
             raise Unsupported(f"{name} {missing}") from ImportError()
-        if (kind, name) not in self._verified:
-            self._verify(kind, name)
+        for each in component.factories:
+            if each not in self._verified:
+                self._verify(*each)
         arguments = dict(component.arguments)
+        inner = {k: self.registry.find("transform", arguments[k]).factory for k in component.inner}
         for key in component.files:
             path = self._paths.here(arguments[key])
             arguments[key] = path if key in component.paths else str(path)
         if kind != "metric":
             seed_global_generators(0)
-        return Component(kind, name, component.spec, factory, arguments).build()
+        return Component(kind, name, component.spec, factory, arguments, inner).build()
 
     def _verify(self, kind: str, name: str) -> None:
         if self._framework != self._bundle.framework:

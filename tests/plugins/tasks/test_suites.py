@@ -1,5 +1,6 @@
 import pytest
 
+from benchkit.components.parameters import required_parameters
 from benchkit.components.registry import Registry
 from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
 from benchkit.runner.planning.suites import Planner
@@ -16,6 +17,7 @@ def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
         n
         for n in registry.names("transform")
         if registry.find("transform", n).plugin.startswith("benchkit_")
+        and not required_parameters(registry.find("transform", n).factory)
     }
     assert {transform.name for transform, _ in plan.entries} == bundled - {"ddct"}
     for transform, asked in plan.entries:

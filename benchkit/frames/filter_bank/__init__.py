@@ -1,0 +1,1 @@
+"""Transforms given by two-dimensional filters or atoms."""

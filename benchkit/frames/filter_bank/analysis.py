@@ -1,0 +1,154 @@
+"""A transform given by its analysis filters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from benchkit.contracts import EXTENSION, PERIODIC, Extension, Transform
+from benchkit.errors import InputError, Unsupported
+from benchkit.kernels.buffers import kernel_arrays
+
+# Heuristics, at the values that `bands/lowpass.py` uses for a transform that states nothing.
+_SINGLE_PIXEL = 1.2  # A DC gain just above that of one pixel, which averages nothing.
+_ONE_SIGN, _MOST_OF_THE_DC = 0.55, 0.6  # |sum(f)| / sum(|f|), and a share of a constant's energy.
+_TIED = 0.99  # Of the best DC gain: the two trees of a dual tree each have a lowpass.
+
+
+class FilterTransform(Transform):
+    """A bank of two-dimensional analysis filters, under any `benchkit.Extension`.
+
+    With filters f of height h and width w, a stride s and the extended image x::
+
+        c[k, i, j] = sum over u, v of conj(f[k, u, v]) x[s i + u - (h - s) // 2,
+                                                         s j + v - (w - s) // 2]
+
+    At stride 1 this is MATLAB's ``imfilter``. Each filter is a band. The lowpass is the filter that
+    averages best, if any does. The inverse is the least-squares one: by FFT under periodic
+    extension, which is the default, and by conjugate gradients, many times slower, under any
+    other. If the bank has no inverse, asking for it raises `benchkit.Unsupported`.
+
+    Parameters
+    ----------
+    filters : array_like of shape (count, height, width)
+        Real or complex. For atoms that are meant for synthesis, use `DictionaryTransform`.
+    stride : int or (int, int)
+        The step between two positions of a filter; at most its side.
+
+    Examples
+    --------
+    >>> haar = np.array([np.outer(a, b) for a in ([1, 1], [1, -1]) for b in ([1, 1], [1, -1])])
+    >>> frame = benchkit.frame(benchkit.FilterTransform(haar / 4), (16, 16))
+    >>> frame.coefficient_shape, frame.bands.lowpass
+    ((4, 16, 16), array([ True, False, False, False]))
+    """
+
+    def __init__(self, filters: ArrayLike, stride: int | tuple[int, int] = 1) -> None:
+        self.filters = checked_bank(filters, "filter")
+        height, width = self.filters.shape[1:]
+        self.stride = self.multiple = down, across = checked_stride(stride, (height, width))
+        # An extension needs as many samples as it adds at one end.
+        self.min_side = max((height - down + 1) // 2, 1), max((width - across + 1) // 2, 1)
+        self.boundaries = () if self.stride == (height, width) else (PERIODIC, EXTENSION)
+        self.block_size = down if down == across > 1 else None
+
+    def setup(self) -> None:
+        """Find the extension's matrix, and the frame bounds where they are known."""
+        from benchkit.frames.filter_bank.correlation import Correlation
+
+        extension = self.boundary if isinstance(self.boundary, Extension) else None
+        if self.boundaries and extension is None:
+            raise Unsupported("filters that overlap need an extension as their boundary")
+        filters, self._is_complex = self.filters, np.iscomplexobj(self.filters)
+        if self._is_complex:
+            filters = np.concatenate([filters.real, -filters.imag])
+        self._bank = Correlation(filters, self.stride, self.shape, extension, self.dtype)
+        self._synthesis = self._find_synthesis()
+        self.bounds = self._synthesis.bounds
+
+    def _find_synthesis(self) -> Any:
+        from benchkit.frames.filter_bank.dual import FilterBankDual
+
+        return FilterBankDual(self._bank)
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the coefficients, of shape (count, rows, columns)."""
+        if self._is_complex:
+            return self._joined(self._bank.forward(image), out)
+        arrays = kernel_arrays(image, self.shape, out, self._bank.layout, self.dtype)
+        return self._bank.forward(*arrays)
+
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Apply the transpose of `forward`, which folds the margins back through the extension."""
+        parts = self._parts(coefficients)
+        arrays = kernel_arrays(parts, self._bank.layout, out, self.shape, self.dtype)
+        return self._bank.adjoint(*arrays)
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        """Apply the exact left inverse."""
+        return self._synthesis.forward(self._parts(coefficients)).astype(self.dtype, copy=False)
+
+    def inverse_adjoint(self, image: np.ndarray) -> np.ndarray:
+        """Apply the transpose of `inverse`."""
+        parts = self._synthesis.adjoint(image).astype(self.dtype, copy=False)
+        return self._joined(parts, None) if self._is_complex else parts
+
+    def bands(self) -> np.ndarray:
+        """Return one band for each filter."""
+        return np.arange(len(self.filters)).reshape(-1, 1, 1)
+
+    def noise_gains(self) -> np.ndarray:
+        """Return the filters' norms."""
+        return np.linalg.norm(self.filters, axis=(1, 2))
+
+    def lowpass(self) -> np.ndarray:
+        """Return the mask of the filters with the highest DC gain, ``|sum(f)| / norm(f)``."""
+        sums, norms = np.abs(self.filters.sum(axis=(1, 2))), self.noise_gains()
+        gains = sums / np.where(norms > 0, norms, 1)
+        chosen = gains > max(_TIED * gains.max(), _SINGLE_PIXEL)
+        has_one_sign = sums > _ONE_SIGN * np.abs(self.filters).sum(axis=(1, 2))
+        holds_the_dc = np.sum(gains[chosen] ** 2) > _MOST_OF_THE_DC * np.sum(gains**2)
+        return (chosen & (has_one_sign | holds_the_dc)).reshape(-1, 1, 1)
+
+    def _parts(self, values: np.ndarray) -> np.ndarray:
+        """Return the coefficients of the real bank: real parts, then any imaginary ones."""
+        return np.concatenate([values.real, values.imag]) if self._is_complex else values
+
+    def _joined(self, parts: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        real, imaginary = np.split(parts, 2)
+        return np.add(real, 1j * imaginary, out=out)
+
+
+def checked_bank(given: ArrayLike, noun: str) -> np.ndarray:
+    """Return a copy of some filters or atoms in double precision, or say what is wrong."""
+    expected = f"the {noun}s must be numbers in an array of shape (count, height, width)"
+    try:
+        bank = np.asarray(given)
+    except ValueError:
+        raise InputError(f"{expected}; pad them with zeros to one size") from None
+    if bank.dtype.kind not in "biufc":
+        raise InputError(f"{expected}, not {type(given).__name__} of {bank.dtype}")
+    if bank.ndim != 3 or not bank.size:
+        hint = f"; with one {noun} a row, use reshape(-1, height, width)" if bank.ndim == 2 else ""
+        raise InputError(f"{expected}, not {bank.shape}{hint}")
+    if not np.isfinite(bank).all():
+        raise InputError(f"the {noun}s hold NaN or infinity")
+    if not bank.any():
+        raise InputError(f"the {noun}s are all zero")
+    return bank.astype(complex, "C") if bank.imag.any() else bank.real.astype(float, "C")
+
+
+def checked_stride(stride: Any, sides: tuple[int, ...]) -> tuple[int, int]:
+    """Return the vertical and horizontal stride for filters or atoms with these sides."""
+    steps = np.asarray(stride)
+    if steps.shape not in ((), (2,)) or steps.dtype.kind not in "iu" or steps.min() < 1:
+        raise InputError(f"stride={stride} is not allowed; use a whole number, at least 1")
+    if (steps > sides).any():
+        raise InputError(
+            f"stride={stride} leaves out pixels between patches of {sides[0]}x{sides[1]}, so the"
+            f" transform cannot be inverted; use at most {min(sides)}"
+        )
+    down, across = np.broadcast_to(steps, 2).tolist()
+    return down, across
