@@ -317,14 +317,22 @@ class Solver(ABC):
 class Metric(ABC):
     """Scores a restored image against the clean one.
 
+    Attributes
+    ----------
+    lower_is_better : bool
+        Set this for a measure of error, so that a leaderboard ranks by it in the right order.
+
     Examples
     --------
     >>> class LargestError(benchkit.Metric):
+    ...     lower_is_better = True
     ...     def score(self, clean, restored):
     ...         return float(np.abs(clean - restored).max())
     >>> LargestError().score(np.zeros((2, 2)), np.eye(2) / 4)
     0.25
     """
+
+    lower_is_better: bool = False
 
     @abstractmethod
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:

@@ -7,6 +7,7 @@ of whatever is kept, so that it cannot change another cell's score.
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 import warnings
 import zlib
@@ -118,8 +119,10 @@ class CellRunner:
         return None
 
     def _bind(self, configuration: Configuration, shape: Any) -> KeptFrame:
-        def bind() -> Frame:
+        def bind(is_private: bool) -> Frame:
             transform, boundary = self._entry(configuration)
+            with contextlib.suppress(Exception):  # Not every object can be copied.
+                transform = copy.deepcopy(transform) if is_private else transform
             return Frame(transform, shape, boundary, configuration.dtype)
 
         return KeptFrame(bind)

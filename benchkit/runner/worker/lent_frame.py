@@ -27,22 +27,34 @@ class LentFrame(Frame):
     kept : Frame
         A frame without padding.
     rebind : callable
-        Makes another bound transform like the kept frame's.
+        Makes another frame like the kept one, which shares nothing with it.
     """
 
-    def __init__(self, kept: Frame, rebind: Callable[[], Transform]) -> None:
+    def __init__(self, kept: Frame, rebind: Callable[[], Frame]) -> None:
         own = {*DERIVED, "canvas", "transform"}
         vars(self).update({name: value for name, value in vars(kept).items() if name not in own})
-        methods = {name: getattr(kept, name) for name in ("forward", "adjoint", "inverse")}
-        vars(self).update(methods, canvas=self)
+        vars(self).update(canvas=self)
         self._kept, self._rebind = kept, rebind
         self._as_made: dict[str, Any] = {}
         self._as_made.update(vars(self))
 
     @cached_property
     def transform(self) -> Transform:  # type: ignore[override]
-        """A bound transform of its own."""
-        return self._rebind()
+        """A bound transform of its own, with which it computes from now on."""
+        self._kept = self._rebind()
+        return self._kept.transform
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the coefficients of an image."""
+        return self._kept.forward(image, out)
+
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Apply the adjoint."""
+        return self._kept.adjoint(coefficients, out)
+
+    def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the image with these coefficients."""
+        return self._kept.inverse(coefficients, out)
 
     bands = cached_property(lambda self: copy.deepcopy(self._kept.bands))
     synthesis = cached_property(lambda self: copy.copy(self._kept.synthesis))

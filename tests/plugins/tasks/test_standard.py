@@ -36,21 +36,20 @@ def recomputed(line, image):
     return -10 * np.log10(np.mean((restored - image) ** 2))
 
 
-@pytest.mark.parametrize(("dataset", "step"), [("photos", 5), ("set12", 41), ("bsd68", 43)])
+@pytest.mark.parametrize(("dataset", "step"), [("photos", 1), ("set12", 41), ("bsd68", 43)])
 def test_a_sample_of_the_shipped_scores_is_what_the_code_gives_today(dataset, step, request):
     pytest.importorskip("curvelets")
     if dataset != "photos":
         request.getfixturevalue("standard_images")(dataset)
     file = shipped(dataset)
     sources = list(Registry().component("dataset", dataset).build().images.values())
-    sample = file["configurations"][::step]
+    lines = file["configurations"]
+    sample = lines[::step]
     if dataset == "photos":  # Every entry, every solver and every degradation is in the sample.
-        references = {
-            each["protocol"][3]: each
-            for each in file["configurations"]
-            if each["protocol"][0] == "none"
-        }
-        sample += references.values()
+        entries = [line for line in lines if line["protocol"][0] != "none"]
+        count = len({line["protocol"][0] for line in entries})
+        sample = [entries[index % 9 * count + index] for index in range(count)]
+        sample += [line for line in lines if line["protocol"][0] == "none"]
         for axis in (0, 2, 3):
             assert {each["protocol"][axis] for each in sample} == {
                 each["protocol"][axis] for each in file["configurations"]

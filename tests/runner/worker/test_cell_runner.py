@@ -154,3 +154,24 @@ def test_tuning_outlives_a_new_metric_and_different_tuning_images_are_noted(cli,
 def test_the_progress_bar_counts_the_cells(capsys):
     benchkit.run(solvers="threshold", progress=True, **COMMON)
     assert "2/2" in capsys.readouterr().err
+
+
+def test_a_solver_that_adapts_its_transform_scores_as_it_does_outside_a_run():
+    class Scaled(benchkit.Transform):
+        def __init__(self):
+            self.scale = np.ones(1)
+
+        def forward(self, image):
+            return self.scale * image
+
+        adjoint = forward
+
+    class Adapting(benchkit.Solver):
+        def solve(self, problem, frame):
+            frame.transform.scale *= 0.5
+            return frame.forward(problem.start)
+
+    table = benchkit.run(solvers=Adapting, **COMMON | {"transforms": Scaled})
+    for clean, score in zip(IMAGES, table.psnr, strict=True):
+        error = 0.5 * benchkit.degrade(clean, "noise").measurements - clean
+        assert score == pytest.approx(-10 * np.log10(np.mean(error**2)))
