@@ -28,6 +28,9 @@ from .frames.linear_operator import from_operator as from_operator
 from .frames.union import UnionTransform as UnionTransform
 from .hookspecs import hookimpl as hookimpl
 from .images.loading import load_image as load_image
+from .interactive.benchmarking import time as time
+from .interactive.checking import check as check
+from .interactive.showing import show as show
 from .kernels.buffers import aligned_empty as aligned_empty
 from .kernels.buffers import read_only as read_only
 from .kernels.compiler import kernel as kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchkit.contracts import Boundary, Transform
-from benchkit.frames.bands.inference import atom_at
+from benchkit.frames.bands.inference import atom_or_dual
 from benchkit.frames.frame import Frame
 
 # The thresholds here are heuristics. They affect what ``benchkit show`` prints, but no score.
@@ -128,7 +128,7 @@ def _clear_of_the_border(atoms: Atoms) -> bool:
     # Band-limited atoms never end, so on a large square their tails are let through.
     slack = 1e-5 if max(atoms.frame.shape) < _LARGEST_SIDE // 2 else 1e-2
     for position in (*atoms.spread(40), atoms.positions[-1]):
-        energy = np.abs(atom_at(atoms.frame, position)) ** 2
+        energy = np.abs(atom_or_dual(atoms.frame, position)) ** 2
         if energy[4:-4, 4:-4].sum() < (1 - slack) * energy.sum():
             return False
     return True

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from benchkit.frames.bands.inference import atom_at
+from benchkit.frames.bands.inference import atom_or_dual
 from benchkit.frames.frame import Frame
 from benchkit.inspection.atoms import Atoms, atoms_touching, support
 
@@ -98,14 +99,19 @@ def _response(atom: np.ndarray, side: int) -> np.ndarray:
     return _paint(magnitude, magnitude.max(), side, is_signed=False)
 
 
+def _noun(frame: Frame) -> str:
+    return "atoms" if frame.has_adjoint else "synthesis atoms"
+
+
 def _inner_panels(found: Atoms) -> dict[str, np.ndarray]:
     is_whole = not found.is_sample and found.positions.size <= _MOST_TILES
     positions = found.positions if is_whole else found.spread(_SAMPLED_TILES)
-    atoms = [atom_at(found.frame, position) for position in positions]
+    atoms = [atom_or_dual(found.frame, position) for position in positions]
     layout, crops = _layout(len(atoms), found.frame.block_size), _cropped(atoms)
     low, high = min(map(len, crops)), max(map(len, crops))
     sizes = f"{high}x{high} pixels" if low == high else f"{low} to {high} pixels wide"
-    title = f"{'Atoms' if is_whole else 'A sample of the atoms'} ({sizes})"
+    noun = _noun(found.frame)
+    title = f"{noun.capitalize() if is_whole else f'A sample of the {noun}'} ({sizes})"
     parts: dict[str, Callable[[np.ndarray], np.ndarray]] = {title: np.real}
     if np.iscomplexobj(atoms[0]):
         parts = {f"{title}: real parts": np.real, "Imaginary parts": np.imag}
@@ -124,7 +130,7 @@ def _border_panel(frame: Frame) -> np.ndarray:
     for pixel in ((0, 0), (0, frame.shape[1] // 2)):
         positions = atoms_touching(frame, pixel, _BORDER_TILES)
         rows[pixel] = [
-            _window(atom_at(frame, at).real, pixel, min(frame.shape)) for at in positions
+            _window(atom_or_dual(frame, at).real, pixel, min(frame.shape)) for at in positions
         ]
     count = min(map(len, rows.values()))
     layout, tiles = _Layout(count), []
@@ -142,13 +148,13 @@ def _border_panel(frame: Frame) -> np.ndarray:
     return layout.mosaic(tiles)
 
 
-def draw(atoms: Atoms, bordered: Frame | None, title: str, path: Path) -> None:
-    """Save the picture. `bordered` is the frame under its boundary, if it has one."""
+def draw(atoms: Atoms, bordered: Frame | None, title: str, file: Path | BinaryIO) -> None:
+    """Save the picture; to a stream, as a PNG. `bordered` is the frame under its boundary."""
     panels = _inner_panels(atoms)
     if bordered is not None and bordered.transform.boundary is not None:
         name = bordered.transform.boundary.name
         caption = (
-            f"Atoms at the top left corner and the top edge, under {name}."
+            f"{_noun(bordered).capitalize()} at the top left corner and the top edge, under {name}."
             "\nRed marks the border; beyond it is the opposite side of the image"
         )
         panels[caption] = _border_panel(bordered)
@@ -165,4 +171,4 @@ def draw(atoms: Atoms, bordered: Frame | None, title: str, path: Path) -> None:
         axes.imshow(picture, interpolation="none")
         axes.set_title(caption, size=12, parse_math=False)
         axes.set_axis_off()
-    figure.savefig(path, dpi=100)
+    figure.savefig(file, dpi=100, format=None if isinstance(file, Path) else "png")

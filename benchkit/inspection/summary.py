@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _SIDE = 128  # Of the image that is measured; small, so that the command is quic
 class TransformSummary:
     """A transform's measured properties under one boundary."""
 
-    def __init__(self, transform: Transform, boundary: str | None, registry: Registry) -> None:
+    def __init__(self, transform: Transform, boundary: Any, registry: Registry) -> None:
         self._transform, self._registry = transform, registry
         if boundary in (None, "none"):
             self._boundary = default_boundary(transform, registry)
@@ -35,7 +36,7 @@ class TransformSummary:
         self._frame = Frame(transform, shape, self._boundary).canvas
 
     def failure(self) -> str | None:
-        """Return what the quick checks find, since every figure relies on the adjoint."""
+        """Return what the quick checks find, since every figure relies on what they test."""
         try:
             return transform_failure(self._transform, self._boundary, np.float64, self._frame.shape)
         except NoInverse:  # Every other check has passed.
@@ -56,9 +57,12 @@ class TransformSummary:
         yield "measured on", "x".join(map(str, frame.shape)) + " pixels"
         kind = "complex" if frame.coefficient_dtype.kind == "c" else "real"
         yield "redundancy", f"{frame.redundancy:.13g} ({kind} coefficients)"
-        source = "stated" if frame.transform.bounds else "estimated"
-        yield "frame bounds", f"{describe_bounds(frame.bounds)}, {source}"
-        yield from self._coding_gain()
+        if frame.has_adjoint:
+            source = "stated" if frame.transform.bounds else "estimated"
+            yield "frame bounds", f"{describe_bounds(frame.bounds)}, {source}"
+            yield from self._coding_gain()
+        else:
+            yield "adjoint", "none, so its frame bounds and coding gain are not measured"
         yield "DC leakage", describe_leakage(frame)
 
     def _coding_gain(self) -> Iterator[tuple[str, str]]:
@@ -76,8 +80,8 @@ class TransformSummary:
             yield "", separable
             yield "", f"both include {gain.from_redundancy:.3f} dB that is due to redundancy alone"
 
-    def draw(self, title: str, path: Path) -> None:
+    def draw(self, title: str, file: Path | BinaryIO) -> None:
         """Save the atoms and their frequency responses."""
         from benchkit.inspection.figure import draw
 
-        draw(self._atoms, self._frame, title, path)
+        draw(self._atoms, self._frame, title, file)

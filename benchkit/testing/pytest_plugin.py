@@ -37,7 +37,8 @@ def benchkit_check() -> Callable[..., Any]:
 def benchkit_time(benchmark: Any) -> Callable[..., None]:
     """``benchkit_time(transform, operation="forward", size=512)`` times it, once a test.
 
-    It also takes ``boundary``, ``dtype``, ``threads`` and ``plugins``.
+    It also takes ``boundary``, ``dtype``, ``threads`` and ``plugins``. A transform that fails the
+    quick checks is still timed, with a warning.
     """
 
     def run(
@@ -51,7 +52,7 @@ def benchkit_time(benchmark: Any) -> Callable[..., None]:
         plugins: Any = (),
     ) -> None:
         from benchkit.api import frame, registry_for
-        from benchkit.timing.operation import time_operation
+        from benchkit.timing.operation import note_failure, time_operation
 
         registry = registry_for(plugins)
         component = registry.component("transform", transform)
@@ -60,6 +61,7 @@ def benchkit_time(benchmark: Any) -> Callable[..., None]:
         used = bound.transform.boundary
         has_parameters = isinstance(boundary, str) and ":" in boundary
         name = "none" if used is None else boundary if has_parameters else used.name
+        note_failure(benchmark, component.build(), bound, component.label)
         time_operation(benchmark, bound, operation, threads, component.label, name)
 
     return run

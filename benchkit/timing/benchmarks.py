@@ -3,7 +3,10 @@
 import functools
 import json
 import math
+import pickle
+import sys
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +20,7 @@ from benchkit.components.registry import Registry
 from benchkit.errors import InputError, one_line
 from benchkit.frames.frame import Frame
 from benchkit.timing.operation import OPERATIONS, argument_for, describe, pinned_threads
-from benchkit.timing.selection import Case
+from benchkit.timing.selection import Case, Selection
 
 TURNS = 8  # A choice. It is even, so that as many turns go forwards as backwards.
 _LEAST_ROUND_SECONDS = 5e-6  # pytest-benchmark's default, well above the clock's resolution.
@@ -36,8 +39,11 @@ def in_turns(cases: list[Case]) -> Iterator[Case]:
 class _Timer:
     """What lasts from turn to turn: the frames, and how long each operation takes."""
 
-    def __init__(self, selection: dict[str, Any]) -> None:
-        self._selection, self._registry = selection, Registry(selection["plugins"])
+    def __init__(self, selection: Selection) -> None:
+        sys.path[:] = dict.fromkeys([*selection.search_path, *sys.path])
+        self._selection, self._registry = selection, Registry(selection.plugins)
+        for (kind, name), pickled in selection.adopted.items():
+            self._registry.adopt(kind, functools.partial(_build, pickled), name)
         self._frames: dict[Case, tuple[Frame, set[str]]] = {}  # With the operations called so far.
         self._checked: set[Case] = set()
         self._known: dict[tuple[Case, str], tuple[float, str, dict[str, Any]]] = {}
@@ -49,7 +55,7 @@ class _Timer:
             for old in list(self._frames):
                 if old.size != case.size or len(self._frames) >= room:
                     del self._frames[old]
-            binding = case.transform, case[2:], case.boundary, self._selection["dtype"]
+            binding = case.transform, case[2:], case.boundary, self._selection.dtype
             if case in self._checked:
                 self._frames[case] = frame(*binding, plugins=self._registry), set()
             else:
@@ -59,7 +65,9 @@ class _Timer:
 
     def take_turn(self, benchmark: Any, case: Case, operation: str) -> None:
         bound, called = self._frame(case)
-        threads = self._selection["threads"]
+        if operation == "adjoint" and not bound.has_adjoint:
+            return
+        threads = self._selection.threads
         method, argument = getattr(bound, operation), self._argument(bound, operation != "forward")
         if (case, operation) not in self._known:
             group, about = describe(bound, operation, argument, threads, *case[:2])
@@ -71,14 +79,37 @@ class _Timer:
         benchmark.extra_info.update(about)
         iterations = math.ceil(_LEAST_ROUND_SECONDS / seconds)
         with pinned_threads(threads):
+            benchmark.extra_info["control"] = _control_seconds()
+            if seconds < _COLD_SECONDS or operation not in called:
+                method(argument)
+            start, waited = time.perf_counter(), _seconds_waited()
             benchmark.pedantic(
                 method,
                 (argument,),
-                rounds=math.ceil(self._selection["seconds"] / TURNS / seconds / iterations),
+                rounds=math.ceil(self._selection.seconds / TURNS / seconds / iterations),
                 iterations=iterations,
-                warmup_rounds=int(seconds < _COLD_SECONDS or operation not in called),
             )
+            waiting = (_seconds_waited() - waited) / (time.perf_counter() - start)
+        if 0 <= waiting < 1:
+            benchmark.extra_info["waiting"] = waiting
         called.add(operation)
+
+
+def _build(pickled: bytes) -> Any:
+    return pickle.loads(pickled)()
+
+
+def _control_seconds() -> float:
+    """Time a fixed Python loop, which shows how fast the processor is at the moment."""
+    return min(timeit.repeat(lambda: sum(n * n for n in range(300)), number=1, repeat=5))
+
+
+def _seconds_waited() -> float:
+    """Return how long this thread has waited for a free core. Only Linux says; elsewhere NaN."""
+    try:
+        return int(Path("/proc/thread-self/schedstat").read_bytes().split()[1]) / 1e9
+    except OSError:
+        return math.nan
 
 
 def _seconds_of(method: Callable[[Any], Any], argument: Any) -> float:
@@ -93,9 +124,9 @@ def _seconds_of(method: Callable[[Any], Any], argument: Any) -> float:
 
 def benchmarks_in(folder: Path) -> Callable[..., None]:
     """Return the test function for the selection in a folder, where it also logs what happens."""
-    selection = json.loads((folder / "selection.json").read_bytes())
+    selection = pickle.loads((folder / "selection.pickle").read_bytes())
     timer = _Timer(selection)
-    turns = list(in_turns([Case(*case) for case in selection["cases"]]))
+    turns = list(in_turns(selection.cases))
     given_up: set[tuple[Case, str]] = set()
 
     def log(case: Case, operation: str, status: str, reason: str = "") -> None:

@@ -1,6 +1,7 @@
 """Timing one operation of a transform with a pytest-benchmark fixture."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchkit.checks.probes import relative_error
-from benchkit.errors import InputError, suggest
+from benchkit.checks.quick import transform_failure
+from benchkit.contracts import Transform
+from benchkit.errors import InputError, Notice, suggest
 from benchkit.frames.frame import Frame
 from benchkit.kernels.allocator import set_allocator
 from benchkit.kernels.buffers import read_only
@@ -37,6 +40,20 @@ def time_operation(
         benchmark(getattr(frame, operation), argument)
     if benchmark.stats and is_noisy(benchmark.stats.stats.as_dict()):
         benchmark.extra_info["noisy"] = True
+
+
+def note_failure(benchmark: Any, unbound: Transform, frame: Frame, label: str) -> None:
+    """Warn if a transform fails the quick checks, and record that beside its timing.
+
+    A test may time unfinished code, so neither a failure nor an exception here stops it.
+    """
+    try:
+        failure = transform_failure(unbound, frame.transform.boundary, frame.dtype, frame.shape)
+    except Exception:
+        return
+    if failure:
+        benchmark.extra_info["failed_check"] = failure
+        warnings.warn(f"{label} is timed, but fails a check: {failure}", Notice, stacklevel=3)
 
 
 def argument_for(frame: Frame, coefficients: bool) -> np.ndarray:

@@ -11,6 +11,7 @@ from benchkit.components.parameters import format_value, parameters_of
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.errors import InputError
+from benchkit.frames.frame import states
 
 SIZE = re.compile(r"([0-9]{1,9})(?:x([0-9]{1,9}))?")
 _MOST_PIXELS = 100_000_000  # As for image files, by default.
@@ -29,16 +30,29 @@ class Case(NamedTuple):
         """The shape, as text."""
         return f"{self.rows}x{self.columns}"
 
+    def __str__(self) -> str:
+        return f"{self.transform}, boundary {self.boundary}, {self.size}"
+
 
 @dataclass(frozen=True)
 class Selection:
-    """Plain data, since another process does the timing."""
+    """Plain data, since another process does the timing.
+
+    Attributes
+    ----------
+    search_path : list of str
+        Folders for ``sys.path``.
+    adopted : dict
+        The pickled factories that were defined on the spot, by kind and name.
+    """
 
     cases: list[Case]
     dtype: str
     threads: int
     seconds: float
     plugins: list[str]
+    search_path: list[str]
+    adopted: dict[tuple[str, str], bytes]
 
 
 def parse_size(text: str) -> tuple[int, int]:
@@ -72,6 +86,16 @@ def cases_for(
         for boundary in _boundaries_of(component, labels, registry)
     )
     return list(dict.fromkeys(cases))
+
+
+def count_operations(cases: Sequence[Case], registry: Registry) -> int:
+    """Count three operations for each case, or two if its transform has no adjoint."""
+    without_adjoint = set()
+    for label in {case.transform for case in cases}:
+        with contextlib.suppress(Exception, SystemExit):  # The timing process reports it.
+            if not states(registry.component("transform", label).build(), "adjoint"):
+                without_adjoint.add(label)
+    return sum(2 if case.transform in without_adjoint else 3 for case in cases)
 
 
 def defaults_of(cases: Sequence[Case], registry: Registry) -> dict[str, dict[str, str]]:

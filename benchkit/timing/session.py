@@ -2,13 +2,15 @@
 
 import json
 import os
+import pickle
+import statistics
 import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pytest_benchmark.stats import Stats
 
@@ -17,6 +19,7 @@ from benchkit.errors import ending
 from benchkit.kernels.allocator import with_allocator
 from benchkit.ranking.timings import is_noisy
 from benchkit.store.provenance import machine_name
+from benchkit.timing.measurements import Measurement
 from benchkit.timing.selection import Case, Selection
 
 _MODULE = """from pathlib import Path
@@ -26,17 +29,33 @@ test_time = benchmarks_in(Path(__file__).parent)
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 
+class CaseStatus(NamedTuple):
+    """What became of a case: it has ``started`` or ``ended``, was ``skipped``, or ``failed``."""
+
+    case: Case
+    status: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.case}: {self.reason}"
+
+
 @dataclass(frozen=True)
 class Timings:
-    """pytest-benchmark's JSON, if anything was timed; and (case, status, reason) for the rest."""
+    """pytest-benchmark's JSON, if anything was timed; and why the rest was not."""
 
     document: dict[str, Any] | None
-    problems: list[tuple[Case, str, str]]
+    problems: list[CaseStatus]
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        """The figures of each operation that was timed."""
+        return list(map(Measurement.of, self.document["benchmarks"])) if self.document else []
 
 
 def time_selection(selection: Selection) -> Timings:
     """Time every case in one child process, and start again without any case that crashes it."""
-    crashes: list[tuple[Case, str, str]] = []
+    crashes: list[CaseStatus] = []
     while selection.cases:
         timings, crash = _run_once(selection)
         if crash is None:
@@ -46,12 +65,13 @@ def time_selection(selection: Selection) -> Timings:
     return Timings(None, crashes)
 
 
-def _run_once(selection: Selection) -> tuple[Timings, tuple[Case, str, str] | None]:
+def _run_once(selection: Selection) -> tuple[Timings, CaseStatus | None]:
     """Return what one process timed, and the case in which it ended early, if any."""
     with tempfile.TemporaryDirectory(prefix="benchkit-time-") as name:
         folder = Path(name)
-        files = {"selection.json": json.dumps(asdict(selection)), "benchkit_time.py": _MODULE}
-        for file, text in (files | {"pytest.ini": "[pytest]\n", "log.jsonl": ""}).items():
+        (folder / "selection.pickle").write_bytes(pickle.dumps(selection))
+        files = {"benchkit_time.py": _MODULE, "pytest.ini": "[pytest]\n", "log.jsonl": ""}
+        for file, text in files.items():
             (folder / file).write_text(text, encoding="utf-8")
         child = subprocess.run(
             _command(folder, selection),
@@ -62,17 +82,17 @@ def _run_once(selection: Selection) -> tuple[Timings, tuple[Case, str, str] | No
         )
         lines = (folder / "log.jsonl").read_bytes().splitlines()
         events = list(map(json.loads, lines))
-        log = [(Case(*case), status, reason) for case, _, status, reason in events]
+        log = [CaseStatus(Case(*case), status, reason) for case, _, status, reason in events]
         given_up = {(Case(*e[0]), e[1]) for e in events if e[2] in ("skipped", "failed")}
         problems = [entry for entry in dict.fromkeys(log) if entry[1] not in ("started", "ended")]
         document = _read_document(folder / "timings.json", given_up)
     if log and log[-1][1] == "started":
-        return Timings(None, []), (log[-1][0], "failed", f"it {ending(child.returncode)}")
+        return Timings(None, []), CaseStatus(log[-1][0], "failed", f"it {ending(child.returncode)}")
     if child.returncode and not (document and problems):
         last = (child.stdout + child.stderr).decode(errors="replace").strip().splitlines()[-1:]
         reason = f"the timing process ended with status {child.returncode}"
         case = log[-1][0] if log else selection.cases[0]
-        problems.append((case, "failed", reason if log else ": ".join([reason, *last])))
+        problems.append(CaseStatus(case, "failed", reason if log else ": ".join([reason, *last])))
     return Timings(document, problems), None
 
 
@@ -114,6 +134,12 @@ def _joined(case: Case, operation: str, turns: list[dict[str, Any]]) -> dict[str
         rounds.data += turn["stats"]["data"]
     param = f"{case.transform}/{case.boundary}-{case.size}-{operation}"
     name, stats = f"test_time[{param}]", first["stats"] | rounds.as_dict() | {"data": rounds.data}
+    controls = sorted(turn["extra_info"].pop("control") for turn in turns)
+    stats["control"] = controls[len(controls) // 4]  # The lower quartile, like the comparison.
+    waits = [turn["extra_info"].pop("waiting", None) for turn in turns]
+    if None not in waits:
+        means = [statistics.fmean(turn["stats"]["data"]) for turn in turns]
+        stats["running"] = statistics.median(m * (1 - w) for m, w in zip(means, waits, strict=True))
     about = first["extra_info"] | ({"noisy": True} if is_noisy(stats) else {})
     names = {"param": param, "name": name, "fullname": f"benchkit_time.py::{name}"}
     return first | names | {"stats": stats, "extra_info": about}

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import benchkit
 from benchkit_solvers.pds.solver import Pds
 from benchkit_solvers.pursuit.solver import Pursuit
+from benchkit_solvers.stopping import MAX_ITERATIONS, RelativeChange
 from benchkit_solvers.synthesis.iht import Iht
 from benchkit_solvers.synthesis.ista import Fista, Ista
 from benchkit_solvers.thresholding import Nla, Threshold
+from benchkit_solvers.weights import Shrinkage
 from benchkit_solvers.wiener.solvers import Wiener, WienerLoop
 
-__all__ = ["Pds"]
+__all__ = ["MAX_ITERATIONS", "Pds", "RelativeChange", "Shrinkage"]
 
 
 @benchkit.hookimpl

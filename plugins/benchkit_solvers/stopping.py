@@ -66,9 +66,25 @@ class RelativeChange:
     meet it: at a constant speed, the ratio stays at 1/5. Late in a solve, it allows a larger change
     if the distance from the start is steady. Where the cost is nearly flat, the image oscillates
     about its limit for hundreds of iterations with no change in PSNR.
+
+    Parameters
+    ----------
+    problem : benchkit.Problem
+        What is being solved. Make a new rule for each solve.
+    tol : float, optional
+        By default 0.01, as for the bundled solvers. With 0, the rule is never met.
+
+    Examples
+    --------
+    An estimate that halves its distance from its limit in each iteration:
+
+    >>> problem = benchkit.Problem(benchkit.degrade(np.zeros((8, 8)), "identity"), (8, 8))
+    >>> rule = RelativeChange(problem)
+    >>> next(n for n in range(1, 100) if rule.is_met(n, np.full((8, 8), 1 - 0.5**n)))
+    13
     """
 
-    def __init__(self, problem: benchkit.Problem, tol: float | None) -> None:
+    def __init__(self, problem: benchkit.Problem, tol: float | None = None) -> None:
         self._problem, self._tol = problem, _TOLERANCE if tol is None else tol
         self._sketch, self._distance = Sketch(problem.image_shape, problem.observed.dtype), 0.0
         precision = float(np.finfo(problem.observed.dtype).eps)
@@ -76,7 +92,10 @@ class RelativeChange:
         self._due = 1
 
     def is_met(self, iteration: int, image: np.ndarray | Callable[[], np.ndarray]) -> bool:
-        """Test the estimate after an iteration, if a check is due."""
+        """Test the estimate after an iteration (counted from 1), if a check is due.
+
+        If the image is costly to compute, give a function that returns it.
+        """
         if iteration < self._due or not self._tol:
             return False
         self._due = next_check(iteration)

@@ -4,7 +4,7 @@ import functools
 import math
 import weakref
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import numpy as np
 
@@ -97,6 +97,68 @@ class BandValues:
         if isinstance(argument, BandValues):
             return argument._table
         return self._table.dtype.type(argument)
+
+
+class Shrinkage:
+    """Thresholds a frame's coefficients band by band, as the bundled solvers do.
+
+    A coefficient c has the threshold ``t = level * gain``, where gain is its band's noise gain.
+    Soft thresholding gives ``c max(0, 1 - t / |c|)``. Hard thresholding keeps c if ``|c| > t``, and
+    otherwise gives 0. A complex coefficient keeps its phase.
+
+    Parameters
+    ----------
+    frame : benchkit.Frame
+        The frame whose coefficients it is called with.
+    level : float
+        The threshold on the image's scale, such as ``3 * problem.noise_std``.
+    mode : {"soft", "hard"}
+        Whether the coefficients above the threshold shrink by it, or stay as they are.
+    lowpass_weight : float
+        Multiplies the threshold of the lowpass bands; 0 leaves them alone.
+    weights : {"gain", "flat"}
+        Each band's own noise gain, or for every band that of a Parseval frame with equal gains.
+
+    Examples
+    --------
+    >>> frame = benchkit.frame("dct:block=4", (4, 4))
+    >>> Shrinkage(frame, 0.25)(np.ones(frame.coefficient_shape)).ravel()[:4]  # Lowpass first.
+    array([1.  , 0.75, 0.75, 0.75])
+    """
+
+    def __init__(
+        self,
+        frame: benchkit.Frame,
+        level: float,
+        mode: Literal["soft", "hard"] = "soft",
+        *,
+        lowpass_weight: float = 0.0,
+        weights: Weighting = "gain",
+    ) -> None:
+        from benchkit_solvers.arrays.coefficient_kernels import hard_threshold, soft_threshold
+
+        if mode not in ("soft", "hard"):
+            raise benchkit.InputError(f"mode must be 'soft' or 'hard', not {mode!r}")
+        if weights not in get_args(Weighting):
+            raise benchkit.InputError(f"weights must be 'gain' or 'flat', not {weights!r}")
+        for name, value in (("level", level), ("lowpass_weight", lowpass_weight)):
+            if np.ndim(value) or not 0 <= value < math.inf:
+                raise benchkit.InputError(f"{name} must be one finite number, at least 0")
+        self._shape, self._dtype = frame.coefficient_shape, frame.coefficient_dtype
+        self._kernel = soft_threshold if mode == "soft" else hard_threshold
+        self._thresholds = BandValues(frame, level * noise_levels(frame, weights, lowpass_weight))
+
+    def __call__(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the thresholded coefficients, in a new array."""
+        given = np.asarray(coefficients)
+        if given.shape != self._shape or not np.can_cast(given.dtype, self._dtype, "same_kind"):
+            raise benchkit.InputError(
+                f"the frame has {self._dtype} coefficients of shape {self._shape},"
+                f" not {given.dtype} of shape {given.shape}"
+            )
+        result = given.astype(self._dtype, order="C")
+        self._thresholds.run(self._kernel, result)
+        return result
 
 
 @per_frame

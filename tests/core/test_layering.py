@@ -24,7 +24,7 @@ LAYERS = (
     "api store",
     "checks ranking",
     "runner timing inspection restoration report scaffold",
-    "cli testing __main__",
+    "cli interactive testing __main__",
 )
 LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 LAYERS_OF_STRANGERS = (4, 5, 6)  # Whose packages may not import one another.

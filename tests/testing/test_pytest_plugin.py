@@ -47,3 +47,26 @@ def test_timing_pins_threads_and_records_what_was_timed(benchkit_time, benchmark
     assert calls[-1] == (3, False)
     about = {"transform": "Watched", "boundary": "mean", "operation": "adjoint", "size": [16, 24]}
     assert about.items() <= benchmark.extra_info.items()
+    assert "failed_check" not in benchmark.extra_info
+
+
+@pytest.mark.benchmark(max_time=0.01)
+def test_a_wrong_transform_is_timed_with_a_warning(benchkit_time, benchmark, wrong):
+    with pytest.warns(benchkit.Notice, match="adjoint is 4 times too large"):
+        benchkit_time(wrong("ScaledAdjoint"), size=16)
+    assert benchmark.extra_info["operation"] == "forward"
+    assert "4 times too large" in benchmark.extra_info["failed_check"]
+
+
+@pytest.mark.benchmark(max_time=0.01)
+@pytest.mark.filterwarnings("error::benchkit.Notice")
+def test_an_unfinished_transform_can_be_timed(benchkit_time, benchmark):
+    class Unfinished(benchkit.Transform):
+        def forward(self, image):
+            return image.copy()
+
+        def adjoint(self, coefficients):
+            raise NotImplementedError
+
+    benchkit_time(Unfinished, size=16)
+    assert benchmark.extra_info["transform"] == "Unfinished"

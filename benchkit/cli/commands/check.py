@@ -1,16 +1,13 @@
 """``benchkit check``."""
 
 import contextlib
-import tempfile
-import warnings
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from benchkit.cli.options import PluginFiles
 from benchkit.cli.terminal import say, warn
-from benchkit.errors import InputError, Notice, one_line, place_of_crash
+from benchkit.errors import InputError, one_line
 
 
 def command(
@@ -27,22 +24,16 @@ def command(
     """
     from benchkit.checks.checklist import Check, explain
     from benchkit.checks.conformance import checkable
-    from benchkit.components.plugin_files import own_search_path
     from benchkit.components.registry import Registry
-    from benchkit.runner.messages import Bundle, CheckJob
-    from benchkit.runner.pools.process import WorkerProcess
+    from benchkit.interactive.checking import Checker, tally
 
     registry = Registry(plugin or ())
-    worker = WorkerProcess(Bundle(list(map(str, registry.plugin_files)), own_search_path()), None)
-    failures, refusals, checked, running = 0, 0, 0, ""
+    failures, refusals, checked = 0, 0, 0
 
-    def show(progress: str | Check) -> None:
-        nonlocal failures, running
-        if isinstance(progress, Check):
-            say(progress)
-            failures += progress.status == "FAIL"
-        else:
-            running = progress
+    def show(check: Check) -> None:
+        nonlocal failures
+        say(check)
+        failures += check.status == "FAIL"
 
     def begin(title: str) -> None:
         nonlocal checked
@@ -51,18 +42,17 @@ def command(
         say(title)
         checked += 1
 
-    def refuse(cause: str) -> None:
+    def refuse(error: Exception) -> None:
         nonlocal refusals
-        warn(f"error: {cause}")
+        warn(f"error: {one_line(error)}")
         refusals += 1
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.closing(worker):
-        dump = Path(folder, "crash")
+    with contextlib.closing(Checker(registry)) as checker:
         for spec in specs:
             try:
                 components = list(checkable(spec, registry))
             except (InputError, OSError) as error:
-                refuse(one_line(error))
+                refuse(error)
                 continue
             except (Exception, SystemExit) as error:
                 begin(spec)
@@ -70,20 +60,12 @@ def command(
                 continue
             for component in components:
                 begin(f"{component.kind} {component.label}")
-                running = "set-up"
-                dump.write_bytes(b"")
-                job = CheckJob(component.kind, component.label, str(dump))
-                outcome = worker.run(job, None, show)
-                for notice in outcome.get("notices", ()):
-                    warnings.warn(notice, Notice, stacklevel=1)
-                if outcome["status"] == "refused":
-                    refuse(outcome["error"])
-                elif outcome["status"] != "ok":
-                    show(Check(running, "FAIL", outcome["error"] + place_of_crash(dump)))
-    if failures:
+                try:
+                    checker.run(component, show)
+                except InputError as error:
+                    refuse(error)
+    if failures or not refusals:
         say()
-        say(f"{failures} {'check' if failures == 1 else 'checks'} failed")
+        say(tally(failures))
     if refusals or failures:
         raise typer.Exit(2 if refusals else 1)
-    say()
-    say("no check failed")
