@@ -37,6 +37,7 @@ def test_the_notebook_runs_in_a_real_kernel(tmp_path, monkeypatch):
     assert "<th>rank</th>" in ranks["text/html"]
     board = {row["transform"]: row for row in json.loads(last.outputs[0].text)}
     assert board.pop("dct")["rank"] == 1
-    small, large = (next(row for name, row in board.items() if n in name) for n in ("4", "32"))
+    small, large = board["Mine(block=4)"], board["Mine(block=32)"]
     assert small["psnr"] != large["psnr"]
     assert {small["rank"], large["rank"]} <= {1, 2, 3}
+    assert not [out for cell in cells for out in cell.outputs if "Warning" in out.get("text", "")]
