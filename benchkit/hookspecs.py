@@ -1,4 +1,4 @@
-"""What can be plugged in. Every hook but the last returns ``{name: factory}``."""
+"""What can be plugged in. Every hook but the last two returns ``{name: factory}``."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -65,3 +65,11 @@ def benchkit_designs() -> Factories | None:
 @hookspec
 def benchkit_defaults() -> Mapping[str, str] | None:
     """Return ``{role: spec}``: what the commands use where the user names nothing."""
+
+
+@hookspec
+def benchkit_display_names() -> Mapping[tuple[str, str], Any] | None:
+    """Return ``{(kind, name): template}``: what reports call the plugin's components.
+
+    A template is a format string of the component's parameters, or a function of their mapping.
+    """

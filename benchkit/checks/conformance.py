@@ -14,6 +14,7 @@ from benchkit.checks.degradations import DegradationChecks
 from benchkit.checks.solvers import SolverChecks
 from benchkit.checks.subjects import CORE
 from benchkit.checks.transforms import TransformChecks
+from benchkit.components.adoption import adapter_hint, refuse_bare_function
 from benchkit.components.lookup import components_named
 from benchkit.components.registry import Registry, is_factory
 from benchkit.components.specs import Component
@@ -58,10 +59,13 @@ def checkable(spec: Any, registry: Registry) -> Iterator[Component]:
     if isinstance(spec, str):
         yield from components_named(spec, registry, tuple(_CHECKS))
         return
+    if is_factory(spec):
+        refuse_bare_function("transform", spec)
     made = spec if inspect.isclass(spec) else type(spec() if is_factory(spec) else spec)
     kind = next((kind for kind, (base, _) in _CHECKS.items() if issubclass(made, base)), None)
     if kind is None:
-        raise InputError(f"{made.__name__} is no transform, boundary, degradation or solver")
+        hint = adapter_hint("transform", spec)
+        raise InputError(f"{made.__name__} is no transform, boundary, degradation or solver{hint}")
     yield registry.component(kind, spec)
 
 

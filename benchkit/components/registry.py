@@ -82,6 +82,7 @@ class Registry:
         self.broken: dict[str, str] = {}
         self._offers: dict[str, dict[str, list[Registration]]] = {k: {} for k in hookspecs.HOOKS}
         self._defaults: dict[str, str] = {}
+        self._display_names: dict[tuple[str, str, str], Any] = {}
         self._manager = pluggy.PluginManager("benchkit")
         self._manager.add_hookspecs(hookspecs)
         if (fatal := inherited_failures()) is None:
@@ -134,7 +135,7 @@ class Registry:
         offered = []
         defaults = self._manager.subset_hook_caller("benchkit_defaults", others)()
         for hook in [caller.name for caller in self._manager.get_hookcallers(plugin) or ()]:
-            if hook == "benchkit_defaults":
+            if hook in ("benchkit_defaults", "benchkit_display_names"):
                 continue
             if hook not in kinds:
                 raise InputError(f"unknown hook '{hook}'; {suggest(hook, kinds)}")
@@ -149,6 +150,9 @@ class Registry:
                 raise InputError(f"{key!r} cannot be a name: use text without a colon")
         if not offered and not defaults:
             raise InputError("it offers nothing; is its hook marked with @benchkit.hookimpl?")
+        for names in self._manager.subset_hook_caller("benchkit_display_names", others)():
+            owner = _owner(self._manager.get_name(plugin) or "")
+            self._display_names |= {(owner, k, n): template for (k, n), template in names.items()}
         for role, spec in (pair for own in defaults for pair in own.items()):
             if self._defaults.setdefault(role, spec) != spec:
                 raise InputError(f"the default {role} is already {self._defaults[role]}")
@@ -159,6 +163,10 @@ class Registry:
         if role not in self._defaults:
             raise InputError(f"no plugin offers a default {role}; reinstall benchkit")
         return self._defaults[role]
+
+    def display_template(self, kind: str, name: str) -> Any:
+        """Return the template of a component's display name, if its own plugin gives one."""
+        return self._display_names.get((_owner(self.find(kind, name).plugin), kind, name))
 
     def gives_way(self, kind: str, name: str) -> bool:
         """Say whether a bundled name is newer than users' programs, whose own use of it wins."""
@@ -287,6 +295,10 @@ def _installed_plugins() -> list[Any]:
 def installed_registry() -> Registry:
     """Return the registry of the installed plugins alone, which is made once."""
     return Registry()
+
+
+def _owner(plugin: str) -> str:
+    return "benchkit" if plugin in bundled_plugins() else plugin
 
 
 @functools.cache

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchkit.components.registry import Registry
+from benchkit.components.specs import Component
 from benchkit.errors import InputError
 from benchkit.runner.cells import Cell, Configuration
 from benchkit.runner.dispatch import Dispatcher
 from benchkit.runner.keys.keyed_specs import NO_BOUNDARY, NO_TRANSFORM, KeyedSpec, Keys
+from benchkit.runner.planning.display_names import display_name
 from benchkit.runner.planning.suites import Plan, check_size
 from benchkit.runner.preflight import Preflight
 from benchkit.runner.tuning import digest_of_images, tune
@@ -25,22 +27,27 @@ class Experiment:
         self, plans: list[Plan], registry: Registry, keys: Keys, preflight: Preflight
     ) -> None:
         self._plans, self._registry, self._keys, self._preflight = plans, registry, keys, preflight
-        preflight.build(keys.keyed(each) for plan in plans for each in plan.components())
+        self._display: dict[tuple[str, str], str | None] = {}
+        preflight.build(self._keyed(each) for plan in plans for each in plan.components())
         entries = [(plan, self._entries(plan)) for plan in plans]
         check_size(sum(len(own) * plan.cells_per_entry for plan, own in entries))
         self._configurations = [list(self._cross(plan, own)) for plan, own in entries]
+
+    def _keyed(self, component: Component) -> KeyedSpec:
+        self._display[component.kind, component.label] = display_name(component, self._registry)
+        return self._keys.keyed(component)
 
     def _entries(self, plan: Plan) -> list[tuple[KeyedSpec, KeyedSpec]]:
         """Pair each transform with the boundaries asked of it, or else with its default."""
         entries: dict[tuple[str, str], tuple[KeyedSpec, KeyedSpec]] = {}
         for component, asked in plan.entries:
-            transform = self._keys.keyed(component)
+            transform = self._keyed(component)
             boundaries = [NO_BOUNDARY]
             taken = self._preflight.boundaries(transform)
             # One that lacks a package cannot say what it takes, but may have shipped scores.
             if taken or (asked and self._preflight.is_skipped(transform)):
                 chosen = asked or [self._registry.default_boundary(taken)]
-                self._preflight.build(boundaries := list(map(self._keys.keyed, chosen)))
+                self._preflight.build(boundaries := list(map(self._keyed, chosen)))
             for boundary in boundaries:
                 entries.setdefault((transform.spec, boundary.spec), (transform, boundary))
         return list(entries.values())
@@ -49,7 +56,7 @@ class Experiment:
         self, plan: Plan, entries: list[tuple[KeyedSpec, KeyedSpec]]
     ) -> Iterator[Configuration]:
         degradations, solvers, references, metrics = (
-            tuple(map(self._keys.keyed, components))
+            tuple(map(self._keyed, components))
             for components in (plan.degradations, plan.solvers, plan.references, plan.metrics)
         )
         for solver in (each for each in solvers if self._preflight.needs_frame(each) is False):
@@ -71,6 +78,9 @@ class Experiment:
                 lower_is_better=tuple(
                     m.label for m in metrics if self._preflight.lower_is_better(m)
                 ),
+                display={
+                    p.kind: name for p in parts if (name := self._display.get((p.kind, p.label)))
+                },
                 known_failure=self._preflight.known_failure((*parts, *metrics)),
             )
 

@@ -1,9 +1,11 @@
 """The suites ``standard`` and ``quick``, the five single tasks, and the commands' defaults."""
 
 from collections.abc import Callable
+from typing import Any
 
 import benchkit
 from benchkit_tasks import single_tasks
+from benchkit_tasks.display_names import DISPLAY_NAMES
 from benchkit_tasks.standard import standard
 
 
@@ -43,3 +45,9 @@ def benchkit_defaults() -> dict[str, str]:
         "newer_names": "standard photos photos-tuning wiener wiener-loop pursuit first-estimate"
         " tv nl-means bayes-shrink biharmonic wiener-deconvolution filters dictionary spin",
     }
+
+
+@benchkit.hookimpl
+def benchkit_display_names() -> dict[tuple[str, str], Any]:
+    """Name the bundled components as papers do."""
+    return DISPLAY_NAMES
