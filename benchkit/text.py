@@ -16,7 +16,8 @@ def listing(names: Iterable[object], most: int = 4) -> str:
     """Return the first few distinct names, and how many more there are."""
     distinct = list(dict.fromkeys(map(str, names)))
     more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more
+    separator = "; " if any(", " in name for name in distinct[:most]) else ", "
+    return separator.join(distinct[:most]) + more
 
 
 def duration(seconds: float) -> str:

@@ -168,7 +168,8 @@ def caption(board: Leaderboard, display: bool = False) -> str:
     if board.boards:
         text += f", each averaged over {count(len(averaged_boards(board)), 'board')}"
     baseline = board.display(board.baseline) if display and board.baseline else board.baseline
-    text += f". Diff. and wins are against {baseline}." if len(board.table) > 1 else "."
+    compared = "Differences" if board.boards else "Diff. and wins"
+    text += f". {compared} are against {baseline}." if len(board.table) > 1 else "."
     if board.first_estimate is None:
         return text
     if board.first_estimate >= EXACT_PSNR:

@@ -29,6 +29,7 @@ _LAST_LATIN_1 = 0xFF  # pdfLaTeX has the accented letters up to this code point.
 _TABLES_IN_A_BATCH = 12  # Older LaTeX stops with an error at more than 18 unplaced floats.
 _ROWS_ON_A_PAGE = 40  # What fits on a page in \footnotesize, with a caption and notes.
 _ENTRIES_ACROSS, _HEADING_WIDTH = 7, 10  # Columns, and characters in each, that fit across a page.
+_BOARD_WIDTH = 6  # Characters: puts a track's letter under its task.
 
 
 def _latex_letter(match: re.Match[str]) -> str:
@@ -58,8 +59,8 @@ def _line(cells: Iterable[str]) -> str:
     return re.sub(r"^(?=[\[*])", "{}", " & ".join(cells)) + r" \\"
 
 
-def _stacked(heading: str) -> str:
-    lines = textwrap.wrap(printable(heading), _HEADING_WIDTH, break_long_words=False)
+def _stacked(heading: str, width: int = _HEADING_WIDTH) -> str:
+    lines = textwrap.wrap(printable(heading), width, break_long_words=False)
     return r"\shortstack[r]{" + r"\\".join(rf"\strut {latex_text(each)}" for each in lines) + "}"
 
 
@@ -86,7 +87,7 @@ def _spec_comment(board: Leaderboard, row: Row) -> list[str]:
 
 
 def _row(board: Leaderboard, shown: Sequence[columns.Column], row: Row) -> str:
-    bold = ("diff." if board.boards else board.metric.heading) if board.is_best(row) else None
+    bold = board.metric.heading if board.is_best(row) else None
     return _line(
         latex_text(c.text(row)) if c.is_name else _number(c.text(row), c.heading == bold)
         for c in shown
@@ -94,26 +95,39 @@ def _row(board: Leaderboard, shown: Sequence[columns.Column], row: Row) -> str:
 
 
 def _leaderboard_tables(board: Leaderboard) -> Iterator[str]:
-    """Yield a task's table, in parts if it would pass the end of a page."""
+    """Yield a task's table. An overall one has a second for its boards, to fit across a page."""
     shown = columns.columns_of(board, display=True)
     header = [latex_text(column.heading) for column in shown]
-    if board.boards:  # With the boards' columns, these would not fit on a page.
-        shown = [c for c in shown if c.heading not in ("PSNR", "wins", "time", "capped")]
-        header = [latex_text(column.heading) for column in shown]
-        header += [_stacked(column.heading) for column in columns.board_columns(board)]
-        shown += columns.board_columns(board)
+    caption = columns.caption(board, display=True)
+    notes = [*columns.unranked_lines(board), *columns.notes_of(board)]
+    if board.baseline and (gains := columns.board_columns(board)):
+        yield from _pages(board, shown, header, caption, [])
+        shown = [column for column in shown if column.heading == "transform"] + gains
+        header = ["transform", *(_stacked(column.heading, _BOARD_WIDTH) for column in gains)]
+        quantity, baseline = columns.quantity(board.metric), board.display(board.baseline)
+        caption = f"{quantity} on each board, minus that of {baseline}."
+    yield from _pages(board, shown, header, caption, notes)
+
+
+def _pages(
+    board: Leaderboard,
+    shown: Sequence[columns.Column],
+    header: Sequence[str],
+    caption: str,
+    notes: list[str],
+) -> Iterator[str]:
+    """Yield a table, in parts if it would pass the end of a page."""
     alignment = "".join("l" if column.is_name else "r" for column in shown)
     starts = range(0, len(board.table) or 1, _ROWS_ON_A_PAGE)
     for start in starts:
-        title = board.display_title + (", continued" if start else "")
+        title = f"{board.display_title}{', continued' if start else ''}. {caption}"
         lines = [
             line
             for row in board.table[start : start + _ROWS_ON_A_PAGE]
             for line in (*_spec_comment(board, row), _row(board, shown, row))
         ]
-        notes = [*columns.unranked_lines(board), *columns.notes_of(board)] * (start == starts[-1])
-        caption = f"{title}. {columns.caption(board, display=True)}"
-        yield _table(board, caption, alignment, lines and [_line(header), *lines], notes)
+        lines = lines and [_line(header), *lines]
+        yield _table(board, title, alignment, lines, notes * (start == starts[-1]))
 
 
 def _per_image_tables(board: Leaderboard) -> Iterator[str]:

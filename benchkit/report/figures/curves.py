@@ -73,10 +73,12 @@ def _add_legend(
     style.add_legend(figure, texts, [handles[key] for key in palette.highlighted if key in handles])
 
 
-def _cut_off_outliers(axes: Axes, values: Mapping[Entrant, Sequence[float]]) -> list[Entrant]:
-    """End the y axis above the very bad lines, and return those that it misses altogether."""
+def _cut_off_outliers(
+    axes: Axes, values: Mapping[Entrant, Sequence[float]], kept: Sequence[Entrant]
+) -> list[Entrant]:
+    """End the y axis above the very bad lines but for `kept`, and return those it misses."""
     floor = lowest_shown(min(own) for key, own in values.items() if not key.is_reference)
-    shown = [value for own in values.values() for value in own if value >= floor]
+    shown = [each for key, own in values.items() for each in own if each >= floor or key in kept]
     low, high = min(shown), max(shown)
     if low < high:
         axes.set_ylim(low - _MARGIN * (high - low), high + _MARGIN * (high - low))
@@ -100,7 +102,9 @@ def draw_sweep(sweep: Sweep, palette: style.Palette) -> Figure:
         axes = figure.add_subplot(1, len(panels), index + 1)
         handles = _plot(axes, lines, sweep.levels, styles, ends_only=False)
         scores = {k: list(lines[k].values()) if k in lines else [sweep.levels[k]] for k in styles}
-        below = [key for key in _cut_off_outliers(axes, scores) if key in below]
+        # A highlighted line may stretch one panel if the other still tells the rest apart.
+        kept = palette.highlighted if index < len(panels) - 1 else []
+        below = [key for key in _cut_off_outliers(axes, scores, kept) if key in below]
         axes.set(xlabel=style.label(sweep.parameter), ylabel=title)
         is_geometric = len(values) > 2 and np.allclose(np.diff(values), values[:-1])  # 4, 8, 16.
         if values[0] > 0 and (is_geometric or values[-1] >= _LOG_SWEEP_RATIO * values[0]):
@@ -170,7 +174,7 @@ def draw_convergence(
     if last > _LOG_ITERATIONS:
         style.logarithmic_x(axes, max(first, 1), last)
     # Cut off the low PSNR of the first iterations, so that the final values can be told apart.
-    ends = [final for key, final in finals.items() if not key.is_reference]
+    ends = [finals[key] for key in lines if not key.is_reference]
     floor = min(end for end in ends if end >= lowest_shown(ends)) - _DB_BELOW
     highest = {key: max(line.values()) for key, line in lines.items()} | levels
     if axes.get_ylim()[0] < floor:

@@ -96,10 +96,11 @@ def draw_heatmap(matrix: ScoreMatrix, palette: style.Palette) -> Figure:
     )
     bar = figure.colorbar(drawn, extend=extend, pad=0.015, aspect=max(10, entries))
     bar.set_label("difference (dB)" if matrix.baseline else "PSNR (dB)")
-    axes.set_xticks(range(images))
+    step = 1 if images <= _MOST_FULL_SIZE else 2  # Even small labels would touch.
+    axes.set_xticks(range(0, images, step))
     level = "center" if slant == 90 else "top"
     axes.set_xticklabels(
-        names, size=size, rotation=slant, rotation_mode="anchor", ha="right", va=level
+        names[::step], size=size, rotation=slant, rotation_mode="anchor", ha="right", va=level
     )
     axes.set_yticks(range(entries), [palette.name(key, 40) for key in matrix.entrants], size=7.5)
     for key, text in zip(matrix.entrants, axes.get_yticklabels(), strict=True):

@@ -24,6 +24,7 @@ class PointLabel(NamedTuple):
     at: tuple[float, float]
     colour: str
     is_bold: bool = False
+    prefers_left: bool = False
 
 
 def place_labels(
@@ -40,7 +41,8 @@ def place_labels(
         text.remove()
         x, y = axes.transData.transform(label.at)
         tried = []
-        for shift, rise in _OFFSETS:
+        for across, rise in _OFFSETS:
+            shift = -across if label.prefers_left else across
             left = x + shift * pixels - (width if shift < 0 else 0)
             box = Bbox.from_bounds(left, y + rise * pixels - height / 2, width, height)
             faults = (4 - axes.bbox.count_contains(box.corners()), box.count_overlaps(taken))
@@ -58,7 +60,7 @@ def place_labels(
             color=label.colour,
             ha="right" if offset[0] < 0 else "left",
             va="center",
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0},
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0},
             arrowprops=leader | {"relpos": (float(offset[0] < 0), 0.5), "shrinkB": 3},
             annotation_clip=False,
             **font,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -14,11 +15,15 @@ from benchkit.ranking.tasks import Entrant
 from benchkit.report.figures import style
 from benchkit.report.figures.labels import PointLabel, place_labels
 from benchkit.report.outliers import lowest_shown
+from benchkit.text import duration
 
 # Chosen by eye, for a figure 7 inches wide: dots, dots with a name, and panels.
 MOST_POINTS, MOST_LABELS, MOST_MACHINES = 300, 24, 3
 _LEAST_RANGE, _MARGIN = 0.2, 0.08  # The y axis: its least length in dB, and its margins' share.
 _LEAST_RATIO, _X_MARGIN = 1.4, 0.17  # The x axis's margins: their least factor, and their share.
+# A reference stretches neither axis far: it is a dot only within this factor of the entries' costs,
+# and is drawn only if it is this close below them, in dB or as a share of their range.
+_NEAR_FACTOR, _NEAR_DB, _NEAR_SHARE = 3, 0.5, 0.25
 
 
 class Point(NamedTuple):
@@ -27,6 +32,15 @@ class Point(NamedTuple):
     cost: float
     psnr: float
     key: Entrant
+
+
+class _Level(NamedTuple):
+    """A reference that is drawn as a horizontal line."""
+
+    panel: int
+    key: Entrant
+    psnr: float
+    remark: str = ""
 
 
 def pareto_front(points: Sequence[Point]) -> list[Point]:
@@ -60,17 +74,28 @@ def draw_time(board: Leaderboard, palette: style.Palette) -> Figure | None:
     titles = {
         machine: "Shipped times, from another machine"
         if machine in shipped
-        else f"Timed on\n{style.label(machine, 28)}" * (len(panels) > 1)
+        else textwrap.fill(f"Timed on {style.label(machine, 36)}", 18) * (len(panels) > 1)
         for machine in panels
     }
-    titled = [(titles[machine], points) for machine, points in panels.items()]
-    return _draw(board, palette, titled, "time of one solve (ms)", {})
+    titled, levels = [], []
+    for machine, points in panels.items():
+        costs = [p.cost for p in points if not p.key.is_reference] or [p.cost for p in points]
+        low, high = min(costs) / _NEAR_FACTOR, max(costs) * _NEAR_FACTOR
+        titled.append((titles[machine], [p for p in points if low <= p.cost <= high]))
+        levels += [
+            _Level(len(titled) - 1, p.key, p.psnr, f", in {duration(p.cost / 1e3)}")
+            for p in points
+            if not low <= p.cost <= high
+        ]
+    timed = {point.key for points in panels.values() for point in points}
+    levels += [_Level(0, r.key, r.psnr) for r in board.references if r.key not in timed]
+    return _draw(board, palette, titled, "time of one solve (ms)", levels)
 
 
 def draw_redundancy(board: Leaderboard, palette: style.Palette) -> Figure | None:
     """Draw PSNR against redundancy. A reference has none, so it is a horizontal line."""
     points = [Point(row.redundancy, row.psnr, row.key) for row in board.rows if row.redundancy]
-    levels = {row.key: row.psnr for row in board.references}
+    levels = [_Level(0, row.key, row.psnr) for row in board.references]
     return _draw(board, palette, [("", points)] * bool(points), "redundancy", levels)
 
 
@@ -79,16 +104,20 @@ def _draw(
     palette: style.Palette,
     panels: Sequence[tuple[str, list[Point]]],
     cost: str,
-    levels: Mapping[Entrant, float],
+    levels: Sequence[_Level],
 ) -> Figure | None:
     floor = lowest_shown(row.psnr for row in board.rows)
-    below = [row for row in board.references if row.psnr < floor]
-    gone = {row.key for row in below}
-    panels = [(title, [p for p in points if p.key not in gone]) for title, points in panels]
-    panels = [(title, points) for title, points in panels if points]
+    scores = [row.psnr for row in board.rows if row.psnr >= floor]
     if not panels:
         return None
-    scores = [row.psnr for row in board.table if row.psnr >= floor]
+    near = min(scores) - max(_NEAR_DB, _NEAR_SHARE * (max(scores) - min(scores)))
+    below = [row for row in board.references if row.psnr < near]
+    gone = {row.key for row in below}
+    scores += [row.psnr for row in board.references if row.key not in gone]
+    kept = [(title, [p for p in points if p.key not in gone]) for title, points in panels]
+    shown = [index for index, (_, points) in enumerate(kept) if points]
+    if not (panels := [kept[index] for index in shown]):
+        return None
     margin = _MARGIN * max(max(scores) - min(scores), _LEAST_RANGE)
     has_outliers = board.rows[-1].psnr < floor
     bottom = min(scores) - margin * (2 if has_outliers else 1)
@@ -108,12 +137,10 @@ def _draw(
             is_elsewhere = all(point.key != row.key for point in points)
             if row.key in palette.highlighted and is_elsewhere and row.psnr >= floor:
                 axes.axhline(row.psnr, color=palette(row.key)["color"], lw=0.7, ls=":", zorder=1)
-    for key, psnr in levels.items():
-        if key not in gone:
-            row_of_axes[0].axhline(psnr, color=style.DARK_GREY, lw=0.7, ls="--", zorder=1)
-            place = row_of_axes[0].get_yaxis_transform()
-            font = {"size": 7, "color": style.DARK_GREY, "ha": "right", "va": "bottom"}
-            row_of_axes[0].text(0.995, psnr, palette.name(key), transform=place, fontdict=font)
+    for level in (level for level in levels if level.key not in gone):
+        axes = row_of_axes[shown.index(level.panel) if level.panel in shown else 0]
+        axes.axhline(level.psnr, color=style.DARK_GREY, lw=0.7, ls="--", zorder=1)
+        _name_level(axes, level.psnr, palette.name(level.key) + level.remark)
     if below:
         names = ", ".join(f"{palette.name(row.key)} at {row.psnr:.2f} dB" for row in below[:3])
         more = f" and {len(below) - 3} more" * (len(below) > 3)
@@ -123,6 +150,15 @@ def _draw(
     for axes, (labels, spots) in zip(row_of_axes, drawn, strict=True):
         place_labels(axes, labels, spots)
     return figure
+
+
+def _name_level(axes: Axes, psnr: float, name: str) -> None:
+    """Write a name over the left end of its line, or the right end if another name is near."""
+    low, high = axes.get_ylim()
+    near = sum(abs(text.get_position()[1] - psnr) < (high - low) / 25 for text in axes.texts)
+    x, side = (0.99, "right") if near % 2 else (0.01, "left")
+    font = {"size": 7, "color": style.DARK_GREY, "ha": side, "va": "top" if near > 1 else "bottom"}
+    axes.text(x, psnr, name, transform=axes.get_yaxis_transform(), fontdict=font)
 
 
 def _scatter(
@@ -160,6 +196,8 @@ def _scatter(
             look["marker"], name = style.ARROW_DOWN, f"{name}, at {point.psnr:.2f} dB"
         axes.plot(*spots[point], **look)
         is_highlighted = point.key in palette.highlighted
-        colour = look["color"] if is_highlighted or point.key.is_reference else style.INK
-        labels.append(PointLabel(name, spots[point], colour, is_highlighted))
+        plain = style.DARK_GREY if point.key.is_reference else style.INK
+        colour = look["color"] if is_highlighted else plain
+        # The front leaves a point to its right, and nothing lies to its left.
+        labels.append(PointLabel(name, spots[point], colour, is_highlighted, point in front))
     return labels, list(spots.values())

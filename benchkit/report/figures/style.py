@@ -154,7 +154,7 @@ def logarithmic_x(axes: Axes, low: float, high: float) -> None:
     axes.set_xscale("log")
     axis = axes.xaxis
     if high < _NARROW_RATIO * low:
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10)))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _WIDE_RATIO * low else (1,)))
     axis.set_minor_locator(NullLocator())

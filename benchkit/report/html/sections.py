@@ -139,7 +139,7 @@ def _time_caption(board: Leaderboard, panels: int, highlighted: Sequence[Entrant
         if any(row.key in highlighted for row in board.rows):
             caption += " A dotted line carries a highlighted entry's PSNR across."
     if any(row.is_shipped for row in board.table):
-        caption += " Run with --recompute to time every entry on your machine."
+        caption += " To time every entry on your machine, recompute the suite."
     machines = pareto.times_by_machine(board, highlighted)
     drawn = {point.key for points in machines.values() for point in points}
     if lacking := [board.display(row.key) for row in board.rows if row.key not in drawn]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -100,6 +101,10 @@ def overall_section(
     return content | {
         "columns": [column for column in content["columns"] if column.heading not in dropped],
         "gains": gains,
+        "best_gains": [
+            max((row.gains.get(board.task, -math.inf) for row in table.rows), default=None)
+            for board in table.boards
+        ],
         "groups": [(task, len(list(own))) for task, own in groups],
         "verdicts": {
             table.display(entrant): verdict(table, entrant, table.display)
