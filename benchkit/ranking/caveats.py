@@ -8,7 +8,7 @@ from benchkit.ranking.tasks import TaskRecords
 from benchkit.text import listing
 
 
-def caveats(entries: TaskRecords, rows: Sequence[Row]) -> list[str]:
+def caveats(entries: TaskRecords) -> list[str]:
     """Return a sentence for each way in which these entries were not treated alike."""
     notes = [f"{listing(names)}: {doubt}" for doubt, names in _by(entries, "doubt").items()]
     if len(groups := _by(entries, "tuned_on")) > 1:
@@ -17,7 +17,7 @@ def caveats(entries: TaskRecords, rows: Sequence[Row]) -> list[str]:
             f"These groups of entries were tuned on different images: {sides}."
             " Run them again with the same --tuning-data."
         )
-    return notes + untuned_sizes(rows)
+    return notes
 
 
 def untuned_sizes(rows: Sequence[Row]) -> list[str]:

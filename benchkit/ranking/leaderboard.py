@@ -12,7 +12,7 @@ import numpy as np
 from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
-from benchkit.ranking.caveats import caveats
+from benchkit.ranking.caveats import caveats, untuned_sizes
 from benchkit.ranking.metric import PSNR, RankingMetric, find_metric
 from benchkit.ranking.names import method_names, task_names
 from benchkit.ranking.rows import Leaderboard, Row, mean_of_known, summarise
@@ -128,7 +128,8 @@ def _fill(
     _add_references(board, references, samples)
     board.first_estimate = _first_estimate([*complete.values(), *references.values()], samples)
     _join_times(board, timings)
-    board.notes += caveats(complete, board.rows)
+    board.caveats = caveats(complete | references)
+    board.notes += board.caveats + untuned_sizes(board.rows)
     board.notes += dict.fromkeys(filter(None, (record.get("published") for record in records)))
 
 

@@ -73,6 +73,7 @@ def _overall(task: Task, boards: list[Leaderboard], baseline: str | None) -> Lea
         table.first_estimate = mean_of_known(firsts)
     if left_out := sorted({i for board in averaged for i in board.images} - set(table.images)):
         table.notes.append(f"Left out because not every board has them: {listing(left_out)}.")
+    table.notes += dict.fromkeys(note for board in averaged for note in board.caveats)
     table.notes += untuned_sizes(table.rows) + _references_note(table)
     return table
 

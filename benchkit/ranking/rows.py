@@ -117,6 +117,8 @@ class Leaderboard:
         The machine on which most entries ran. Only times from it are compared.
     timed : TimingSetting or None
         The setting of the rows' `timing`.
+    caveats : list of str
+        Those of the `notes` that an overall table must repeat.
     notes : list of str
         What a reader must know about this task: images left out, a change of baseline.
     metric : RankingMetric
@@ -138,6 +140,7 @@ class Leaderboard:
     machine: str | None = None
     timed: TimingSetting | None = None
     notes: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
     references: list[Row] = field(default_factory=list)
     first_estimate: float | None = None
     part: Mapping[str, Any] | None = None

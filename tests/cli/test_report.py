@@ -13,7 +13,7 @@ def test_a_real_run_is_reported(cli, tmp_path):
     assert (done.status, done.err) == (0, "")
     assert str(out / "report.html") in done.out
     text = (out / "report.html").read_text("utf-8")
-    assert all(part in text for part in ("PSNR against sigma", "against dct:block=4", "image/png"))
+    assert all(part in text for part in ("PSNR against sigma", "against DCT 4x4", "image/png"))
     kinds = {path.stem.rpartition("-")[2] for path in out.glob("figures/*.pdf")}
     assert kinds == {"sweep", "time", "heatmap", "images"}
 

@@ -115,3 +115,9 @@ def test_any_suite_has_an_overall_table_on_request_and_untuned_sizes_are_noted(m
     (table,) = overall_tables(build(records), of_any_suite=True)
     assert table.rows[0].difference == 2
     assert "The size was not tuned for mine" in table.notes[0]
+
+
+def test_the_overall_table_repeats_a_doubt_about_an_entry(records):
+    next(r for r in records if r["transform"] == "mine")["doubt"] = "State lowpass()."
+    (table,) = overall_tables(build(records))
+    assert "mine: State lowpass()." in table.notes

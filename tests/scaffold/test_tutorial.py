@@ -32,7 +32,7 @@ def test_the_tutorial_runs_as_written(sandbox, tmp_path, monkeypatch):
                 without_rounding(printed[-1]).splitlines()
             )
 
-    assert "\nmine ranks " in "".join(printed)
+    assert re.search(r"^ +1 .* mine ", "".join(printed), re.MULTILINE)
     assert "2 passed" in printed[-1]
     assert Path("mine.png").stat().st_size
     table = pd.read_csv("out/results.csv")

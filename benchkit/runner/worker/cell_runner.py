@@ -119,13 +119,13 @@ class CellRunner:
         return None
 
     def _bind(self, configuration: Configuration, shape: Any) -> KeptFrame:
-        def bind(is_private: bool) -> Frame:
+        def bind(is_private: bool = False) -> Frame:
             transform, boundary = self._entry(configuration)
             with contextlib.suppress(Exception):  # Not every object can be copied.
                 transform = copy.deepcopy(transform) if is_private else transform
             return Frame(transform, shape, boundary, configuration.dtype)
 
-        return KeptFrame(bind)
+        return KeptFrame(bind, lambda: bind(is_private=True))
 
     def _frame(self, configuration: Configuration, shape: Any) -> KeptFrame:
         entry = (configuration.transform.digest, configuration.boundary.digest)

@@ -56,18 +56,22 @@ class KeptFrame:
     Parameters
     ----------
     bind : callable
-        Makes the frame anew; given True, from a deep copy of the transform.
+        Makes the frame anew.
+    bind_copy : callable, optional
+        Does so from a deep copy of the transform, for a solver that may change it.
     """
 
-    def __init__(self, bind: Callable[[bool], Frame]) -> None:
-        self.frame, self._bind = bind(False), bind
+    def __init__(
+        self, bind: Callable[[], Frame], bind_copy: Callable[[], Frame] | None = None
+    ) -> None:
+        self.frame, self._bind = bind(), bind_copy or bind
         self.warm_for: set[tuple[str, str]] = set()
         self._lent: dict[str, LentFrame] = {}
 
     def lend(self, solver: str) -> Frame:
         """Return a frame for a solver that might change it."""
         if solver not in self._lent or not self._lent[solver].is_unchanged():
-            self._lent[solver] = LentFrame(self.frame.canvas, lambda: self._bind(True).canvas)
+            self._lent[solver] = LentFrame(self.frame.canvas, lambda: self._bind().canvas)
         return self._lent[solver]
 
     def derived(self) -> list[str]:

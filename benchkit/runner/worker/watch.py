@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import itertools
 import math
 import os
+import re
 import site
 import sys
 import threading
@@ -23,6 +23,8 @@ from benchkit.runner.keys.files import file_digest, is_by_product, is_installed
 from benchkit.runner.keys.usage import Use
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/usr/share/zoneinfo")
+# Those of the standard library that list a folder for their caller.
+_LISTING_MODULES = re.compile(r"\b(pathlib|glob|shutil|os)(\.py|>|[/\\]_\w+\.py)$")
 _EVENTS = {"open", "os.rename", "os.listdir", "os.scandir", LOOKUP_EVENT}
 
 
@@ -144,10 +146,11 @@ class FileWatch:
         if isinstance(name, int) or not self._plugins:
             return
         name = os.fsdecode(name or ".")
-        # The import system lists folders too, to look for modules and installed packages.
-        callers = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(2)))
-        is_importing = any("importlib" in file for file in itertools.islice(callers, 3))
-        if not is_importing and not self._is_system(Path(name).resolve()):
+        # benchkit lists folders too, and so does the import system.
+        files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(2)))
+        caller = next(file for file in files if not _LISTING_MODULES.search(file))
+        is_ours = caller.startswith(str(FRAMEWORK)) or "importlib" in caller
+        if not is_ours and not self._is_system(Path(name).resolve()):
             self._note("listed", self._as_opened(name))
 
     def _is_system(self, path: Path) -> bool:

@@ -70,7 +70,7 @@ def test_images_results_documents_and_environments_beside_a_plugin_are_not_read(
         ".git/x",
     ]
     names += ["out/store.json", "out/records/1.jsonl", "env/pyvenv.cfg", "env/lib/a.py"]
-    names += ["lib/site-packages/a.py", "torch/__init__.py", "torch-2.0.dist-info/METADATA"]
+    names += ["lib/site-packages/a.py", "biglib/__init__.py", "biglib-2.0.dist-info/METADATA"]
     names += [f"archive/{index}.npy" for index in range(1001)]
     write(given[0].parent, dict.fromkeys(names, "x"))
     read = []
