@@ -201,6 +201,9 @@ class Registry:
         while unique in self._offers[kind] and not self.gives_way(kind, unique):
             count += 1
             unique = f"{stem}-{count}"
+        if name and unique != stem:
+            message = f"the name '{stem}' is taken, so your {kind} is called '{unique}'"
+            warnings.warn(message, Notice, stacklevel=2)
         self._offers[kind][unique] = [Registration(factory, THIS_PROGRAM)]
         return unique
 

@@ -145,7 +145,7 @@ def rank_rows(board: Leaderboard, rows: Sequence[Row], baseline: str | None) -> 
         row.rank_interval = ranking.intervals[index] if ranking.intervals else None
     _compare_with_baseline(board, scores, baseline)
     # Shipped scores are from another machine, however many they are.
-    timed = [row for row in board.rows if not row.is_shipped] or board.rows
+    timed = [row for row in board.rows if not row.is_shipped]
     machines = Counter(row.machines[0] for row in timed if len(row.machines) == 1)
     board.machine = min(machines, key=lambda name: (-machines[name], name), default=None)
 

@@ -73,6 +73,8 @@ def _overall(task: Task, boards: list[Leaderboard], baseline: str | None) -> Lea
         table.first_estimate = mean_of_known(firsts)
     if left_out := sorted({i for board in averaged for i in board.images} - set(table.images)):
         table.notes.append(f"Left out because not every board has them: {listing(left_out)}.")
+    if len(averaged) < (tracked := (averaged[0].part or {}).get("tracked", 0)):
+        table.notes.append(f"Only {len(averaged)} of the suite's {tracked} boards are here.")
     table.notes += dict.fromkeys(note for board in averaged for note in board.caveats)
     table.notes += untuned_sizes(table.rows) + _references_note(table)
     return table

@@ -132,8 +132,8 @@ def _of_no_greater_redundancy(boards: Sequence[Leaderboard], own: list[Row]) -> 
 
 
 def _outcome(board: Leaderboard, own: Row, other: Row) -> int:
-    """Return 1, 0 or -1, by the very test that gave the board its ranks."""
-    scores = board.metric.sign * np.array([row.scores for row in board.rows])
-    beats = statistics.beats(scores, board.metric.resolution)
-    mine, theirs = board.rows.index(own), board.rows.index(other)
-    return int(beats[mine, theirs]) - int(beats[theirs, mine])
+    """Return 1, 0 or -1, by an interval like the table's: corrected for each other entry."""
+    differences = board.metric.sign * np.subtract([own.scores], [other.scores])
+    (half,) = statistics.half_widths(differences, len(board.rows) - 1)
+    mean = float(differences.mean())
+    return int(np.sign(mean)) if abs(mean) > max(half, board.metric.resolution) else 0

@@ -214,7 +214,7 @@ def _marks(board: Leaderboard) -> Iterator[str]:
     if any(row.capped for row in rows):
         yield "Capped counts the solves that hit the iteration limit before converging."
     if any(row.tuned_at_edge for row in rows):
-        yield "* The tuned value is at an end of its search range. Try a wider range."
+        yield "* The size, or another of the tuned values, is at an end of its search range."
 
 
 def notes_of(board: Leaderboard) -> list[str]:

@@ -6,7 +6,7 @@ import html
 import io
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -56,6 +56,9 @@ def rank_results(
     results: str | os.PathLike[str] | pd.DataFrame, baseline: str | None, metric: str, overall: bool
 ) -> tuple[list[Leaderboard], list[Leaderboard]]:
     """Return the leaderboards and the overall tables, which with `overall` any suite gets."""
+    _check_labels(baseline)
+    if not isinstance(metric, str):
+        raise InputError(f"metric takes the name of a column, such as 'ssim', not {metric!r}")
     if isinstance(results, str | os.PathLike):
         folder = Path(results).expanduser()
         records = read_records(folder)
@@ -67,6 +70,12 @@ def rank_results(
     if not boards:
         raise InputError(f"{folder or 'the table'} holds only references, and no entry to rank")
     return boards, overall_tables(boards, baseline, of_any_suite=overall)
+
+
+def _check_labels(*entries: object) -> None:
+    for entry in (each for each in entries if each is not None and not isinstance(each, str)):
+        given = type(entry).__name__
+        raise InputError(f"name an entry by its label in the column 'transform', not by a {given}")
 
 
 def _table_records(table: Any, metric: str, overall: bool) -> list[Record]:
@@ -194,6 +203,7 @@ def write_report(
         raise InputError("a report needs a results folder, not a table; give run() one as out=")
     path = Path(folder).expanduser()
     only, picked = ([texts] if isinstance(texts, str) else texts for texts in (tasks, entries))
+    _check_labels(baseline, *(picked if isinstance(picked, Iterable) else [picked]))
     written, figures = write_document(read_records(path), path, baseline, only, picked)
     page = ReportPath(written)
     page.figures = figures

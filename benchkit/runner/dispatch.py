@@ -75,16 +75,19 @@ class Dispatcher:
                     advance()
         found = [record for record in records if record is not None]
         for notice in (text for record in found for text in record.get("notices", ())):
-            if notice not in self._notices:
-                self._notices.add(notice)
-                warnings.warn(notice, Notice, stacklevel=2)
+            self._notify(notice)
         return found
+
+    def _notify(self, notice: str) -> None:
+        if notice not in self._notices:
+            self._notices.add(notice)
+            warnings.warn(notice, Notice, stacklevel=2)
 
     def _known_record(self, cell: Cell, has_duplicate: bool) -> Record | None:
         stored = None if cell.configuration.known_failure else self._finished.get(cell.key)
         if cell.role != "score":
             return stored
-        description = cell.description()
+        description = self._with_board(cell.description())
         if stored is None and (outcome := self.shipped.outcome(cell)):
             description["key"] = f"shipped-{cell.key}"  # It must not pass for a computed one.
             stored = cell.record(outcome)
@@ -96,6 +99,8 @@ class Dispatcher:
         can_run = stored["status"] == "ok" and not cell.configuration.known_failure
         if self.saved and can_run and not self.saved.has(cell, stored):
             self._stored_before.discard(cell.key)
+            if "shipped" in stored:
+                self._notify("shipped scores have no images, so their cells are computed too")
             return None
         current = self._current.get(slot_of(description))
         expected = description | {name: stored[name] for name in ("status", "psnr")}
@@ -121,6 +126,13 @@ class Dispatcher:
             )
             yield index, job, image
 
+    def _with_board(self, record: Record) -> Record:
+        """Keep a cell on its suite's board when a run without that suite repeats it."""
+        earlier = self._current.get(slot_of(record)) if record["role"] == "score" else None
+        if earlier and earlier.get("board") and not record["board"]:
+            return record | {name: earlier.get(name) for name in ("board", "added")}
+        return record
+
     def _add(self, record: Record) -> Record:
         record = self._store.add(record)
         if record["role"] == "score":  # A run may file a cell twice, at two sizes.
@@ -138,7 +150,7 @@ class Dispatcher:
         record = cell.record(outcome)
         if is_provisional:  # Its key must not stand for the cell once the obstacle has gone.
             record["key"] = f"unrun-{record['key']}"
-        record = self._add(record)
+        record = self._add(self._with_board(record))
         if is_finished(record):
             self._finished[record["key"]] = record
         self.trials += cell.role == "tuning"

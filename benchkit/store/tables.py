@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,6 +71,8 @@ def load_results(folder: str | Path) -> pd.DataFrame:
     >>> benchkit.load_results("out")[["transform", "status"]].to_numpy().tolist()
     [['dct', 'ok']]
     """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"load_results takes a results folder, not a {type(folder).__name__}")
     return results_table(read_records(Path(folder).expanduser()))
 
 

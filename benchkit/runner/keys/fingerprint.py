@@ -45,6 +45,8 @@ class Fingerprint(NamedTuple):
         The files behind `code` and behind `context`, with their digests.
     packages : dict of str to str
         The digests of the installed packages among them, which a cluster must have too.
+    value : str
+        Digest of the factory itself, or of the object that was given in its place.
     """
 
     code: str
@@ -52,11 +54,12 @@ class Fingerprint(NamedTuple):
     files: dict[Path, str]
     nearby: dict[Path, str]
     packages: dict[str, str]
+    value: str
 
     @property
     def contents(self) -> str:
-        """Digest of all those files, which does not depend on what workers have seen so far."""
-        return digest_of(*_by_name(self.files | self.nearby))
+        """Digest of the factory and those files, whatever workers have seen so far."""
+        return digest_of(self.value, *_by_name(self.files | self.nearby))
 
 
 def installed_plugin_roots() -> set[Path]:
@@ -130,7 +133,7 @@ class Fingerprints:
             for root, digest in digests.items()
             if root in packages.plugins or is_installed(root)
         }
-        return Fingerprint(code, context, files, nearby, installed)
+        return Fingerprint(code, context, files, nearby, installed, value.digest)
 
     def _with_those_built(self, plugin: str) -> list[str]:
         plugins = [plugin]

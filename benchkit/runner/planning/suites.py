@@ -39,7 +39,8 @@ class Plan:
     metrics : list of Component
         PSNR, SSIM, then any others.
     board : dict or None
-        The part's ``task``, ``track`` and ``order``, if it names a task.
+        The part's ``task``, ``track`` and ``order``, if it names a task, and how many parts of
+        the suite are ``tracked``.
     added : frozenset of str
         Labels of the transforms that the options added to the suite's own.
     """
@@ -138,6 +139,7 @@ class Planner:
                 methods = [*self._references(part.references, base), *references]
                 plan = self._plan(entries, methods, [*sources, (fallback, None)])
                 board = {"task": part.task, "track": part.track, "order": len(plans)}
+                board["tracked"] = sum(bool(each.task and each.track) for each in _flatten(suite))
                 labels = frozenset(each.label for grid, _ in added for each in grid if own)
                 has_task = part.task and keeps_tasks
                 plans.append(replace(plan, board=board if has_task else None, added=labels))

@@ -1,6 +1,7 @@
 """The standard suite, and a sample of its shipped scores against a fresh computation."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,3 +87,11 @@ def test_the_suite_computes_nothing_and_enters_every_transform_once(cli, tmp_pat
     expected = set(registry.names("transform")) - {"ddct", "filters", "dictionary", "spin"}
     assert sorted(name for name, _ in entries) == sorted({*expected, "none"})
     assert len({(r["degradation"], r["solver"]) for r in table if r["transform"] != "none"}) == 9
+
+
+def test_repeating_one_board_without_the_suite_keeps_it_in_the_overall_table(cli, tmp_path):
+    cli("run", "standard", "--out", tmp_path, "--jobs", "1")
+    before = benchkit.leaderboard(tmp_path, overall=True)
+    one = replace(standard(), parts=(), degradations=["noise:sigma=25"], solvers=["wiener:k=tune"])
+    benchkit.run(one, out=tmp_path, jobs=1)
+    assert list(benchkit.leaderboard(tmp_path, overall=True).difference) == list(before.difference)

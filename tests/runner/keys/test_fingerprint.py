@@ -191,3 +191,11 @@ def test_the_frameworks_key_covers_every_module_that_a_worker_imports():
     imported = set(table.error[0].split("|"))
     assert str(FRAMEWORK / "runner" / "worker" / "cell_runner.py") in imported
     assert imported <= set(map(str, packages.framework_files()))
+
+
+def test_two_objects_of_one_class_share_no_version_that_a_timing_could_match():
+    import benchkit
+
+    first, second = (keyed(thing=benchkit.BlockTransform(np.eye(side))) for side in (2, 4))
+    assert first.code != second.code
+    assert first.contents != second.contents
