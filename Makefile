@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FIGURES := $(VENV)/figures.json
+BENCH := $(BIN)/pytest tests/benchmarks --figures=$(FIGURES) --benchmark-columns=median,iqr,rounds --benchmark-sort=name
+# numba keeps the host's features unless they are emptied. The peers' OpenBLAS is held to AVX2 too.
+AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= OPENBLAS_CORETYPE=Haswell
 
 .PHONY: run test lint bench results docs
 
@@ -15,8 +19,14 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# ONLY=headline selects by marker. A processor with AVX-512 then repeats the headline transforms
+# with kernels compiled for AVX2. The last summary covers both runs.
 bench: $(VENV)/.has-bench
-	$(BIN)/pytest tests/benchmarks --benchmark-columns=median,iqr,rounds --benchmark-sort=name
+	rm -f $(FIGURES)
+	$(BENCH) -m "$(ONLY)"; status=$$?; \
+	if grep -qs avx512f /proc/cpuinfo; then \
+		$(AVX2) $(BENCH) -m headline --ignore tests/benchmarks/test_solvers.py || status=$$?; \
+	fi; exit $$status
 
 results: $(VENV)/.has-curvelets
 	$(BIN)/python results/rebuild.py

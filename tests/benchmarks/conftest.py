@@ -1,7 +1,14 @@
-"""Benchmarks time our code with pytest-benchmark, and a peer in the same run."""
+"""Benchmarks time our code with pytest-benchmark, and a peer in the same run.
 
+A missed target fails no test. The run ends with every figure, and then the targets it missed.
+"""
+
+import json
+import os
 import statistics
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -9,7 +16,14 @@ from threadpoolctl import threadpool_limits
 
 from benchkit.kernels.threads import limit_threads
 
-LINES = []
+
+class Figure(NamedTuple):
+    label: str
+    text: str
+    met: bool | None  # None without a target.
+
+
+FIGURES = []
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -26,13 +40,29 @@ def one_thread():
 
 @pytest.fixture
 def figure():
-    """``figure(label, text)`` adds a line to the summary that ends the run."""
-    return lambda label, text: LINES.append((label, text))
+    """``figure(label, text)`` adds a line to the summary that ends the run.
+
+    ``figure(label, text, value, at_most=12)``, or ``at_least=``, gives `value` a target.
+    """
+
+    def add(label, text, value=None, *, at_least=None, at_most=None):
+        met = None
+        if at_least is not None:
+            met, text = bool(value >= at_least), f"{text}, target {at_least:g}"
+        elif at_most is not None:
+            met, text = bool(value <= at_most), f"{text}, target at most {at_most:g}"
+        if processor := os.environ.get("NUMBA_CPU_NAME"):
+            label = f"[{processor}] {label}"
+        FIGURES.append(Figure(label, text, met))
+
+    return add
 
 
 @pytest.fixture
 def versus(benchmark, figure):
     """``versus(label, ours, peer, target=8)`` reports how many times faster ours is.
+
+    With ``at_most=1.6`` in place of `target`, it reports and returns our time over the peer's.
 
     The two take turns, so that a noisy machine slows both alike. A turn is `calls` calls, of
     which the fastest counts; the ratio is of the medians over `rounds` turns.
@@ -46,7 +76,7 @@ def versus(benchmark, figure):
             times.append(time.perf_counter() - start)
         return min(times)
 
-    def compare(label, ours, peer, target=None, rounds=15, calls=5, warm_up=True):
+    def compare(label, ours, peer, target=None, rounds=15, calls=5, warm_up=True, *, at_most=None):
         if warm_up:
             ours(), peer()
         ours_times, peer_times = [], []
@@ -59,22 +89,45 @@ def versus(benchmark, figure):
         benchmark.pedantic(ours, setup=take_turns, rounds=rounds)
         our_time = statistics.median(ours_times or benchmark.stats.stats.data)
         peer_time = statistics.median(peer_times)
-        ratio = peer_time / our_time
-        benchmark.extra_info.update(peer_seconds=peer_time, ratio=ratio, target=target)
-        verdict = (
-            ""
-            if target is None
-            else f", target {target:g}x {'met' if ratio >= target else 'MISSED'}"
+        if at_most is None:
+            ratio, unit = peer_time / our_time, "x"
+        else:
+            ratio, unit = our_time / peer_time, " times as long"
+        benchmark.extra_info.update(
+            peer_seconds=peer_time, ratio=ratio, target=target, at_most=at_most
         )
-        figure(
-            label, f"{ratio:.2f}x ({our_time * 1e3:.2f} ms, peer {peer_time * 1e3:.2f} ms){verdict}"
-        )
+        text = f"{ratio:.2f}{unit} ({our_time * 1e3:.2f} ms, peer {peer_time * 1e3:.2f} ms)"
+        figure(label, text, ratio, at_least=target, at_most=at_most)
         return ratio
 
     return compare
 
 
-def pytest_terminal_summary(terminalreporter):
-    terminalreporter.section("ratios")
-    for label, text in LINES:
-        terminalreporter.line(f"{label:<66} {text}")
+def pytest_addoption(parser):
+    parser.addoption(
+        "--figures",
+        type=Path,
+        metavar="FILE",
+        help="add this run's figures to those in a JSON file, and summarise them all",
+    )
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter, config):
+    figures = FIGURES
+    if path := config.getoption("figures", None):
+        earlier = json.loads(path.read_text()) if path.exists() else []
+        figures = [Figure(*fields) for fields in earlier] + figures
+        path.write_text(json.dumps(figures, indent=1))
+
+    def show(title, lines):
+        terminalreporter.section(title)
+        for label, text, met in lines:
+            verdict = {None: "", True: ": met", False: ": MISSED"}[met]
+            terminalreporter.line(f"{label:<66} {text}{verdict}")
+
+    targets = [line for line in figures if line.met is not None]
+    missed = [line for line in targets if not line.met]
+    show("figures", figures)
+    show("missed targets", missed)
+    terminalreporter.line(f"Missed {len(missed) or 'none'} of the {len(targets)} targets measured.")

@@ -37,10 +37,12 @@ def scipy_round_trip(trees, block=8, shape=SHAPE):
     return work
 
 
+@pytest.mark.headline
 def test_dct(versus):
     versus("dct, forward and inverse / SciPy", round_trip("dct"), scipy_round_trip(1), target=8)
 
 
+@pytest.mark.headline
 def test_rdadcf(versus):
     frame, image = benchkit.frame("rdadcf", SHAPE), picture()
     versus(

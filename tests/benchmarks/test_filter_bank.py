@@ -35,6 +35,7 @@ def by_patches():
     return forward_and_adjoint
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize(("name", "peer"), [("scipy.fft", by_fft), ("patches", by_patches)])
 def test_24_filters_of_5x5(versus, name, peer):
     frame = benchkit.frame(benchkit.FilterTransform(FILTERS), IMAGE.shape)

@@ -17,6 +17,7 @@ def round_trip(spec, shape=(512, 512), dtype="float64"):
     return lambda: frame.inverse(frame.forward(image))
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize(
     ("spec", "shape", "target"),
     [

@@ -24,6 +24,7 @@ def wavelets(image):
     return lambda: pywt.waverec2(pywt.wavedec2(image, "db4", level=4), "db4")
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize(
     ("spec", "shape", "target"),
     [("nsolt", (512, 512), 1.5), ("nsolt", (321, 481), None), ("dirsowt", (512, 512), None)],

@@ -14,6 +14,7 @@ def round_trip(spec):
     return lambda: frame.inverse(frame.forward(IMAGE))
 
 
+@pytest.mark.headline
 def test_dwt(versus):
     def peer():
         pywt.waverec2(pywt.wavedec2(IMAGE, "db4", "periodization", 4), "db4", "periodization")

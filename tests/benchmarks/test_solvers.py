@@ -181,6 +181,7 @@ def test_noiselet(versus, image, shape, direction):
     )
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize("form", ["the papers' form", "our form"])
 def test_pds_iteration(versus, figure, image, form):
     peer = Peer(image)
@@ -273,6 +274,7 @@ def test_pds_in_float32(versus, image, transform):
     versus(f"pds, {transform}, float32 against float64", single, double, 1.5, rounds=7, calls=2)
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize(
     ("solver", "degradation", "transform", "target"),
     [
@@ -304,6 +306,7 @@ def test_ssim(versus, image):
     )
 
 
+@pytest.mark.headline
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 @pytest.mark.parametrize(
     ("degradation", "solver"),
