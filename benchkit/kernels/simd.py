@@ -1,8 +1,12 @@
-"""Explicit 64-byte vectors for kernels that must keep many sums in registers.
+"""Explicit vectors for kernels that must keep many sums in registers.
 
-numba's own vectoriser does not block short matrix products over registers. A vector here holds
-8 float64 or 16 float32 values, and LLVM splits it on processors with narrower registers. Arrays
-are C-contiguous and indexed as if flat; nothing checks bounds. Vectors take ``+``, ``-``, ``*``.
+numba's own vectoriser does not block short matrix products over registers. A vector here has
+`VECTOR_BYTES`, which follows the processor: 64 with AVX-512, and else 32. A kernel must work with
+both, or take its vectors from `of_width`. Arrays are C-contiguous and indexed as if flat; nothing
+checks bounds. Vectors take ``+``, ``-``, ``*``.
+
+To compile for AVX2 on a newer processor, set ``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=``. The
+name alone leaves AVX-512 on.
 """
 
 import operator
@@ -11,20 +15,24 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_BYTES = 64  # One AVX-512 register.
+# numba compiles for these features, and they are part of each cached kernel's digest.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# One of AVX-512's 32 registers, or of AVX2's 16. ARM's 32 registers hold 16 such vectors too.
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES.split(",") else 32
 _READ, _SECOND_LEVEL, _DATA = 0, 2, 1  # llvm.prefetch's codes for access, locality and cache.
 
 
 class Vector(types.Type):
     """The numba type of a vector of one floating-point type."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = VECTOR_BYTES) -> None:
         self.dtype = dtype
-        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
-        super().__init__(f"Vector({dtype})")
+        self.lanes = size * 8 // dtype.bitwidth
+        super().__init__(f"Vector({self.lanes} x {dtype})")
 
 
 @register_model(Vector)
@@ -34,11 +42,10 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    vector = context.get_value_type(Vector(array.dtype))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
@@ -47,61 +54,73 @@ def _indices(values: Any) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), values)
 
 
-@intrinsic
-def lanes(typing: Any, array: Any) -> Any:
-    """Return how many of an array's elements fill a vector, as a compile-time constant."""
+def of_width(size: int) -> tuple[Any, Any, Any, Any]:
+    """Return `lanes`, `load`, `splat` and `zero` for vectors of `size` bytes on any processor.
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_constant(types.intp, Vector(array.dtype).lanes)
+    The other functions take vectors of any width. LLVM splits those that exceed a register.
+    """
 
-    return types.intp(array), emit
+    @intrinsic
+    def lanes(typing: Any, array: Any) -> Any:
+        """Return how many of an array's elements fill a vector, as a compile-time constant."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return context.get_constant(types.intp, Vector(array.dtype, size).lanes)
+
+        return types.intp(array), emit
+
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """Return the vector that starts at a flat index."""
+        result = Vector(array.dtype, size)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(result)
+            return builder.load(_address(context, builder, signature, arguments, vector), align=4)
+
+        return result(array, index), emit
+
+    @intrinsic
+    def splat(typing: Any, array: Any, index: Any) -> Any:
+        """Return a vector that holds the element at a flat index in every lane."""
+        result = Vector(array.dtype, size)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(result)
+            value = builder.load(_address(context, builder, signature, arguments, vector.element))
+            first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, _indices([0] * result.lanes))
+
+        return result(array, index), emit
+
+    @intrinsic
+    def zero(typing: Any, array: Any) -> Any:
+        """Return a vector of zeros of an array's type."""
+        result = Vector(array.dtype, size)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return context.get_value_type(result)(None)
+
+        return result(array), emit
+
+    return lanes, load, splat, zero
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Return the vector that starts at a flat index."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
-
-    return Vector(array.dtype)(array, index), emit
+lanes, load, splat, zero = of_width(VECTOR_BYTES)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector from a flat index on."""
+    if not isinstance(vector, Vector) or vector.dtype != array.dtype:
+        return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        place = _address(context, builder, signature, arguments, arguments[2].type)
+        builder.store(arguments[2], place, align=4)
         return context.get_dummy_value()
 
-    return types.none(array, index, Vector(array.dtype)), emit
-
-
-@intrinsic
-def splat(typing: Any, array: Any, index: Any) -> Any:
-    """Return a vector that holds the element at a flat index in every lane."""
-    result = Vector(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(result)
-        address = _address(context, builder, signature, arguments)
-        value = builder.load(builder.bitcast(address, vector.element.as_pointer()))
-        first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _indices([0] * result.lanes))
-
-    return result(array, index), emit
-
-
-@intrinsic
-def zero(typing: Any, array: Any) -> Any:
-    """Return a vector of zeros of an array's type."""
-    result = Vector(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_value_type(result)(None)
-
-    return result(array), emit
+    return types.none(array, index, vector), emit
 
 
 @intrinsic

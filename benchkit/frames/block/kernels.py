@@ -4,7 +4,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 
-from benchkit.kernels import simd
+from benchkit.kernels.buffers import LINE_BYTES
 from benchkit.kernels.compiler import kernel
 from benchkit.kernels.simd import address, fma, lanes, load, prefetch, splat, store, zero
 
@@ -38,7 +38,7 @@ def _prefetch_row(pending: Any) -> Any:
     """Prefetch one of the rows that `pending` lists, and return the others."""
     start, length, stride, rows = pending
     if rows > 0:
-        for line in range(0, length, simd.VECTOR_BYTES):
+        for line in range(0, length, LINE_BYTES):
             prefetch(start + line)
     return start + stride, length, stride, rows - 1
 

@@ -9,12 +9,14 @@ from typing import Any
 from numba.extending import register_jitable
 
 from benchkit.kernels import simd
+from benchkit.kernels.buffers import LINE_BYTES
 from benchkit.kernels.compiler import kernel
-from benchkit.kernels.simd import address, fma, lanes, load, prefetch, shuffler, splat, store, zero
+from benchkit.kernels.simd import address, fma, prefetch, shuffler, store
 
 # Where the parts of `work` start, in vectors. The first two have eight for each tree.
 HORIZONTAL, VERTICAL, PARTIAL, WEIGHTS, EIGHTH, DC, END = 0, 16, 32, 48, 80, 81, 82
 
+lanes, load, splat, zero = simd.of_width(64)  # Eight float64 values, on any processor.
 _inlined = register_jitable(forceinline=True, _nrt=False, fastmath={"contract"})
 _flip1 = shuffler(lambda lane, _: lane ^ 1)
 _flip2 = shuffler(lambda lane, _: lane ^ 2)
@@ -103,12 +105,12 @@ def one_tree(start: int, stop: int, source: Any, target: Any, work: Any, plan: A
             to_read = address(source, (strip + 1) * in_strip + 8 * left)
             to_write = address(target, (strip + 1) * out_strip + 8 * left)
             for row in range(8):
-                prefetch(to_read + row * simd.VECTOR_BYTES)
+                prefetch(to_read + row * LINE_BYTES)
                 pixels = load(source, read + row * width)
                 store(work, (PARTIAL + row) * step, _horizontal(pixels, factors))
             rows = _eight(work, PARTIAL * step, step)
             for row in range(8):
-                prefetch(to_write + row * simd.VECTOR_BYTES)
+                prefetch(to_write + row * LINE_BYTES)
                 store(target, write + row * width, _vertical(work, VERTICAL * step + 8 * row, rows))
 
 
@@ -130,7 +132,7 @@ def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan
                 means = dc * eighth
             first, second = _both_trees(work, HORIZONTAL)
             for row in range(8):
-                prefetch(to_read + row * simd.VECTOR_BYTES)
+                prefetch(to_read + row * LINE_BYTES)
                 pixels = load(source, read + row * width) - means
                 store(work, (PARTIAL + row) * step, _horizontal(pixels, first))
                 store(work, (PARTIAL + 8 + row) * step, _horizontal(pixels, second))
@@ -138,11 +140,11 @@ def split_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan
             for row in range(8):
                 one = _vertical(work, VERTICAL * step + 8 * row, first)
                 other = _vertical(work, VERTICAL * step + 64 + 8 * row, second)
-                prefetch(to_write + planes * row * simd.VECTOR_BYTES)
+                prefetch(to_write + planes * row * LINE_BYTES)
                 bands = _weigh(work, (WEIGHTS + row) * step, one, other, 8 * step)
                 store(target, write + row * width, bands)
                 if planes == 2:
-                    prefetch(to_write + (2 * row + 1) * simd.VECTOR_BYTES)
+                    prefetch(to_write + (2 * row + 1) * LINE_BYTES)
                     bands = _weigh(work, (WEIGHTS + 16 + row) * step, one, other, 8 * step)
                     store(target, write + (8 + row) * width, bands)
 
@@ -160,11 +162,11 @@ def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan:
             to_write = address(target, (strip + 1) * out_strip + 8 * left)
             first, second = _both_trees(work, HORIZONTAL)
             for row in range(8):
-                prefetch(to_read + planes * row * simd.VECTOR_BYTES)
+                prefetch(to_read + planes * row * LINE_BYTES)
                 bands, at = load(source, read + row * width), (WEIGHTS + row) * step
                 one, other = bands * load(work, at), bands * load(work, at + 8 * step)
                 if planes == 2:
-                    prefetch(to_read + (2 * row + 1) * simd.VECTOR_BYTES)
+                    prefetch(to_read + (2 * row + 1) * LINE_BYTES)
                     bands = load(source, read + (8 + row) * width)
                     one = fma(bands, load(work, at + 16 * step), one)
                     other = fma(bands, load(work, at + 24 * step), other)
@@ -172,7 +174,7 @@ def join_trees(start: int, stop: int, source: Any, target: Any, work: Any, plan:
                 store(work, (PARTIAL + 8 + row) * step, _horizontal(other, second))
             first, second = _both_trees(work, PARTIAL)
             for row in range(8):
-                prefetch(to_write + row * simd.VECTOR_BYTES)
+                prefetch(to_write + row * LINE_BYTES)
                 at = VERTICAL * step + 8 * row
                 pixels = _vertical(work, at, first) + _vertical(work, at + 64, second)
                 if remove_mean:

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from benchkit.kernels import simd
+from benchkit.kernels.buffers import LINE_BYTES
 from benchkit.kernels.compiler import kernel
 from benchkit.kernels.simd import Vector, address, fma, lanes, load, prefetch, splat, store, zero
 
@@ -146,9 +146,9 @@ def _multiply(
                     c0, c1 = fma(c, left, c0), fma(c, right, c1)
                     d0, d1 = fma(d, left, d0), fma(d, right, d1)
                     at, tap = at + pitch, tap + outputs
-                for _ in range(8):
+                for _ in range(8 * half * work.itemsize // LINE_BYTES):
                     prefetch(ahead)
-                    ahead += simd.VECTOR_BYTES
+                    ahead += LINE_BYTES
                 at = target + (block * outputs + line) * pitch + x
                 store(work, at, a0)
                 store(work, at + half, a1)
