@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -338,6 +338,10 @@ class Metric(ABC):
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
         """Return the score of two 2-D images of one shape, whose peak is 1."""
 
+    def combine_channels(self, scores: Sequence[float]) -> float:
+        """Return a colour image's score from those of R, G and B: by default, their mean."""
+        return sum(scores) / len(scores)
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -352,6 +356,9 @@ class Dataset:
     published : mapping
         From a degradation's spec, such as ``"noise:sigma=25"``, to one sentence that quotes
         published scores on these images, with their source.
+    in_colour : mapping
+        Where `images` holds grey versions of colour photographs: the colour ones, under the same
+        names. The colour modes ``y`` and ``rgb`` read these instead.
 
     Examples
     --------
@@ -362,6 +369,9 @@ class Dataset:
     images: Mapping[str, Path | np.ndarray | Callable[[], np.ndarray]]
     credit: str = ""
     published: Mapping[str, str] = field(default_factory=dict)
+    in_colour: Mapping[str, Path | np.ndarray | Callable[[], np.ndarray]] = field(
+        default_factory=dict
+    )
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 
 from benchkit.errors import InputError
 from benchkit.images import objects
+from benchkit.images.colour import pixels_of
 from benchkit.images.formats import netpbm, npy, pillow, png, tiff
 from benchkit.images.picture import Picture, ValueRange, notice
 from benchkit.images.request import Request
@@ -36,6 +37,7 @@ def load_image(
     value_range: ValueRange | None = None,
     page: int | None = None,
     max_megapixels: float = 100,
+    colour: str = "grey",
 ) -> np.ndarray:
     """Read an image file as grey values in [0, 1], at its full depth.
 
@@ -56,10 +58,13 @@ def load_image(
         Which page of a multi-page file, from 0. By default the first, with a `Notice`.
     max_megapixels : float
         A larger image is refused from its header.
+    colour : {"grey", "y", "rgb"}
+        What a colour file becomes. ``"y"`` is the BT.601 luma, rounded to the levels 16 to 235 of
+        255, and ``"rgb"`` keeps the three channels. A grey file is the same in every mode.
 
     Returns
     -------
-    ndarray of float64, of shape (height, width)
+    ndarray of float64, of shape (height, width), or (height, width, 3) for colour in ``"rgb"``
 
     Raises
     ------
@@ -72,13 +77,19 @@ def load_image(
     >>> benchkit.load_image("ramp.npy")
     array([[0. , 0.2, 1. ]])
     """
-    return _grey(read_picture(path, page=page, max_megapixels=max_megapixels), value_range)
+    picture = read_picture(path, page=page, max_megapixels=max_megapixels)
+    return pixels_of(picture, value_range, colour)
 
 
 def image_from_array(
     array: Any, name: str, *, value_range: ValueRange | None = None, max_megapixels: float = 100
 ) -> np.ndarray:
     """Apply the rules of `load_image` to an array. A grey float64 one is not copied."""
+    return pixels_of(picture_from_array(array, name, max_megapixels=max_megapixels), value_range)
+
+
+def picture_from_array(array: Any, name: str, *, max_megapixels: float = 100) -> Picture:
+    """Check an array, keeping its channels and its depth."""
     request = Request(name, max_megapixels=max_megapixels)
     if np.ma.is_masked(array):
         raise request.refusal("it has masked pixels; fill them first")
@@ -87,7 +98,7 @@ def image_from_array(
     except (TypeError, ValueError):
         raise request.refusal("it is not a rectangular array of numbers") from None
     npy.check_layout(array.shape, array.dtype, request)
-    return _grey(Picture.of(name, array), value_range)
+    return Picture.of(name, array)
 
 
 def read_picture(
@@ -109,6 +120,14 @@ def image_from_object(
     max_megapixels: float = 100,
 ) -> np.ndarray:
     """Apply the rules of `load_image` to a Pillow image. `page` defaults to its current frame."""
+    picture = picture_from_object(image, name, page=page, max_megapixels=max_megapixels)
+    return pixels_of(picture, value_range)
+
+
+def picture_from_object(
+    image: Any, name: str, *, page: int | None = None, max_megapixels: float = 100
+) -> Picture:
+    """Decode a Pillow image, keeping its channels and its depth."""
     request = Request(name, page, max_megapixels)
 
     def decode() -> Picture:
@@ -120,7 +139,7 @@ def image_from_object(
             request.page = shown
         return _identify(file, request)[1](file, request)
 
-    return _grey(_decoded(decode, "image", request), value_range)
+    return _decoded(decode, "image", request)
 
 
 def _decoded(decode: Callable[[], Picture], kind: str, request: Request) -> Picture:
@@ -139,13 +158,6 @@ def _decoded(decode: Callable[[], Picture], kind: str, request: Request) -> Pict
     for text in request.notices:
         notice(text)
     return picture
-
-
-def _grey(picture: Picture, value_range: ValueRange | None) -> np.ndarray:
-    limits = picture.limits(value_range)
-    if not picture.is_opaque:
-        notice(f"{picture.name} has transparent pixels: its alpha channel is ignored")
-    return picture.grey(limits)
 
 
 def _open(path: Path, request: Request) -> BinaryIO:
