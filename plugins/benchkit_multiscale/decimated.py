@@ -1,19 +1,18 @@
-"""The discrete wavelet transform, by PyWavelets, with the adjoints that it lacks."""
+"""The discrete wavelet transform, on PyWavelets' filters, with exact adjoints."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 import benchkit
 
+from .decimated_level import Mode, WaveletLevel
 from .filters import DEFAULT_WAVELET, check_name, filters_of
 
 
 class DecimatedWavelet(benchkit.Transform):
-    """Separable discrete wavelet transform, by PyWavelets.
+    """Separable discrete wavelet transform, on PyWavelets' filters.
 
     The coefficients are the bands of ``pywt.wavedec2``, flattened in its order. Under
     ``periodic`` (its ``periodization``) there is one for each pixel, and an orthogonal wavelet
@@ -46,47 +45,35 @@ class DecimatedWavelet(benchkit.Transform):
         self.multiple = self.min_side = 2**levels
 
     def setup(self) -> None:
-        """Choose the four one-dimensional steps, and lay out the bands."""
-        import pywt
-
+        """Lay out the levels of the analysis, and of the transpose of the inverse."""
         filters = filters_of(self.wavelet)
-        bank = pywt.Wavelet(self.wavelet, [*filters.analysis, *filters.synthesis])
-        # With each side reversed and in the other's place, a step is the other's transpose.
-        transposed = pywt.Wavelet(self.wavelet, bank.inverse_filter_bank)
         is_periodic = self.boundary is None or "periodic" in self.boundary.answers_to()
-        mode, outside = ("periodization",) * 2 if is_periodic else ("symmetric", "zero")
-        self._split = functools.partial(pywt.dwt, wavelet=bank, mode=mode)
-        self._merge = functools.partial(_merge, wavelet=bank, mode=mode)
-        self._merge_adjoint = functools.partial(pywt.dwt, wavelet=transposed, mode=outside)
-        self._split_adjoint: Callable[..., Any] = (
-            functools.partial(_merge, wavelet=transposed, mode=mode)
-            if is_periodic
-            else functools.partial(_merge_and_fold, wavelet=transposed)
+        self._primal = self._levels(
+            filters.analysis[:, ::-1], "wrap" if is_periodic else "symmetric"
         )
+        # The inverse discards what falls beyond the image: its transpose extends with zeros.
+        self._dual = self._levels(filters.synthesis, "wrap" if is_periodic else "constant")
         self.bounds = (1.0, 1.0) if is_periodic and filters.is_orthogonal else None
 
-        self._shapes: list[tuple[int, ...]] = [self.shape]  # Of each level's bands, finest first.
-        for _ in range(self.levels):
-            sides = (pywt.dwt_coeff_len(side, bank.dec_len, mode) for side in self._shapes[-1])
-            self._shapes.append(tuple(sides))
-        sizes = [math.prod(shape) for shape in self._shapes[:0:-1]]
-        self._sizes = [sizes[0], *np.repeat(sizes, 3).tolist()]
+        sizes = [math.prod(level.band_shape) for level in self._primal]
+        self._sizes = [sizes[-1], *np.repeat(sizes[::-1], 3).tolist()]
+        self._between = [benchkit.aligned_empty(size, self.dtype) for size in sizes[:-1]]
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Decompose an image."""
-        return self._analyse(image, self._split, out)
+        return self._analyse(self._primal, image, out)
 
-    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`."""
-        return self._synthesise(coefficients, self._split_adjoint)
+        return self._synthesise(self._primal, coefficients, out)
 
-    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+    def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Reconstruct an image with the synthesis filters."""
-        return self._synthesise(coefficients, self._merge)
+        return self._synthesise(self._dual, coefficients, out)
 
     def inverse_adjoint(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `inverse`."""
-        return self._analyse(image, self._merge_adjoint, out)
+        return self._analyse(self._dual, image, out)
 
     def bands(self) -> np.ndarray:
         """Give the lowpass 0, and then count three bands a level, from the coarsest."""
@@ -100,50 +87,58 @@ class DecimatedWavelet(benchkit.Transform):
         """Return ones for an orthonormal basis; the framework measures any other."""
         return np.ones(len(self._sizes)) if self.bounds else None
 
-    def _analyse(
-        self, image: np.ndarray, split: Callable[..., Any], out: np.ndarray | None
-    ) -> np.ndarray:
-        details: list[np.ndarray] = []
+    def _levels(self, filters: np.ndarray, mode: Mode) -> list[WaveletLevel]:
+        """Return the levels, finest first."""
+        levels, shape = [], self.shape
         for _ in range(self.levels):
-            upper, lower = split(image, axis=0)
-            (image, vertical), (horizontal, diagonal) = split(upper, axis=1), split(lower, axis=1)
-            details[:0] = horizontal, vertical, diagonal
-        return np.concatenate([band.ravel() for band in (image, *details)], out=out)
+            levels.append(WaveletLevel(filters.astype(self.dtype, order="C"), shape, mode))
+            shape = levels[-1].band_shape
+        return levels
 
-    def _synthesise(self, coefficients: np.ndarray, merge: Callable[..., Any]) -> np.ndarray:
-        image = coefficients[: self._sizes[0]].reshape(self._shapes[-1])
-        start = image.size
-        for height, width in self._shapes[-2::-1]:
-            stop = start + 3 * image.size
-            horizontal, vertical, diagonal = coefficients[start:stop].reshape(3, *image.shape)
-            upper, lower = merge(image, vertical, 1, width), merge(horizontal, diagonal, 1, width)
-            image, start = merge(upper, lower, 0, height), stop
-        return image
+    def _analyse(
+        self, levels: list[WaveletLevel], image: np.ndarray, out: np.ndarray | None
+    ) -> np.ndarray:
+        image, out = self._checked(image, self.shape, out, (sum(self._sizes),))
+        for level, (fine, low, details) in zip(levels, self._arrays(image, out), strict=True):
+            level.split(fine, low, details)
+        return out
 
+    def _synthesise(
+        self, levels: list[WaveletLevel], coefficients: np.ndarray, out: np.ndarray | None
+    ) -> np.ndarray:
+        coefficients, out = self._checked(coefficients, (sum(self._sizes),), out, self.shape)
+        arrays = self._arrays(out, coefficients)
+        for level, (fine, low, details) in zip(levels[::-1], arrays[::-1], strict=True):
+            level.merge(low, details, fine)
+        return out
 
-def _merge(
-    low: np.ndarray, high: np.ndarray, axis: int, length: int, *, wavelet: Any, mode: str
-) -> np.ndarray:
-    """Undo one split. Where the length was odd, PyWavelets returns a sample too many."""
-    import pywt
+    def _arrays(self, image: np.ndarray, coefficients: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+        """Return each level's image, lowpass band and details, finest first."""
+        lows = [*self._between, coefficients[: self._sizes[0]]]
+        arrays, fine, stop = [], image.reshape(-1), coefficients.size
+        for low in lows:
+            start = stop - 3 * low.size
+            arrays.append((fine, low, coefficients[start:stop].reshape(3, -1)))
+            fine, stop = low, start
+        return arrays
 
-    merged = pywt.idwt(low, high, wavelet, mode, axis)
-    return merged[:, :length] if axis else merged[:length]
-
-
-def _merge_and_fold(
-    low: np.ndarray, high: np.ndarray, axis: int, length: int, *, wavelet: Any
-) -> np.ndarray:
-    """Transpose a symmetric split: convolve in full, and add each margin to what it mirrored."""
-    import pywt
-
-    margin = wavelet.dec_len - 2
-    widths = [(0, 0), (0, 0)]
-    widths[axis] = (margin // 2, margin // 2)  # idwt keeps only the valid part of a convolution.
-    full = pywt.idwt(np.pad(low, widths), np.pad(high, widths), wavelet, "zero", axis)
-    lines = full.swapaxes(0, axis)
-    inside = lines[margin : margin + length]
-    for place in (*range(-margin, 0), *range(length, len(lines) - margin)):
-        turn = place % (2 * length)
-        inside[min(turn, 2 * length - 1 - turn)] += lines[margin + place]
-    return inside.swapaxes(0, axis)
+    def _checked(
+        self,
+        array: np.ndarray,
+        takes: tuple[int, ...],
+        out: np.ndarray | None,
+        gives: tuple[int, ...],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Keep a direct call from taking the kernels out of bounds."""
+        if out is None:
+            out = benchkit.aligned_empty(gives, self.dtype)
+        if (np.shape(array), out.shape, out.dtype) != (
+            takes,
+            gives,
+            self.dtype,
+        ) or not out.flags.carray:
+            raise benchkit.InputError(
+                f"dwt takes an array of shape {takes}, and fills a writable C-contiguous"
+                f" {self.dtype} array of shape {gives}"
+            )
+        return np.ascontiguousarray(array, self.dtype), out

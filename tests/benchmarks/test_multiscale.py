@@ -1,4 +1,4 @@
-"""The rivals must not lose on time through our wrapping: each against its library's own calls."""
+"""The multiscale transforms, each against its library's own calls."""
 
 import numpy as np
 import pytest
@@ -9,17 +9,21 @@ import benchkit
 IMAGE = np.random.default_rng(0).random((512, 512))
 
 
-def round_trip(spec):
-    frame = benchkit.frame(spec, IMAGE.shape)
+def round_trip(spec, boundary=None):
+    frame = benchkit.frame(spec, IMAGE.shape, boundary)
     return lambda: frame.inverse(frame.forward(IMAGE))
 
 
 @pytest.mark.headline
-def test_dwt(versus):
+@pytest.mark.parametrize(
+    ("boundary", "mode"), [("periodic", "periodization"), ("symmetric", "symmetric")]
+)
+def test_dwt(versus, boundary, mode):
     def peer():
-        pywt.waverec2(pywt.wavedec2(IMAGE, "db4", "periodization", 4), "db4", "periodization")
+        pywt.waverec2(pywt.wavedec2(IMAGE, "db4", mode, 4), "db4", mode)
 
-    versus("dwt forward and inverse, against wavedec2 and waverec2", round_trip("dwt"), peer)
+    label = f"dwt db4, {boundary}, forward and inverse / PyWavelets"
+    versus(label, round_trip("dwt", boundary), peer, target=5)
 
 
 def test_swt(versus):

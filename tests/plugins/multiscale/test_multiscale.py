@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import benchkit
+from benchkit.kernels.threads import limit_threads
 from benchkit_multiscale.filters import filters_of
 
 needs_curvelets = pytest.mark.skipif(
@@ -81,15 +82,46 @@ def flattened(levels):
     return np.concatenate([np.ravel(level) for level in levels])
 
 
-@pytest.mark.parametrize("wavelet", ["db4", "bior2.2"])
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("shape", [(56, 72), (8, 16)])  # The second is shorter than most filters.
 @pytest.mark.parametrize(
     ("boundary", "mode"), [("periodic", "periodization"), ("symmetric", "symmetric")]
 )
-def test_dwt_is_wavedec2(wavelet, boundary, mode):
-    image = noise((56, 72))
-    frame = benchkit.frame(f"dwt:wavelet={wavelet}:levels=3", image.shape, boundary)
-    expected = flattened(pywt.wavedec2(image, wavelet, mode, 3))
-    np.testing.assert_allclose(frame.forward(image), expected, atol=1e-12)
+def test_dwt_is_wavedec2_and_waverec2(shape, boundary, mode):
+    image = noise(shape)
+    for name in ("haar", "db2", "db3", "db4", "sym5", "bior2.2", "rbio3.9", "coif17", "dmey"):
+        filters = filters_of(name)
+        wavelet = pywt.Wavelet(name, [*filters.analysis, *filters.synthesis])
+        frame = benchkit.frame(f"dwt:wavelet={name}:levels=3", shape, boundary)
+        levels = pywt.wavedec2(image, wavelet, mode, 3)
+        np.testing.assert_allclose(frame.forward(image), flattened(levels), atol=1e-12)
+        # Coefficients of no image tell this inverse from any other left inverse.
+        values = noise(frame.coefficient_shape)
+        ends = np.cumsum([np.size(level) for level in levels])
+        pieces = zip(np.split(values, ends[:-1]), levels, strict=True)
+        low, *details = (piece.reshape(np.shape(level)) for piece, level in pieces)
+        expected = pywt.waverec2([low, *map(tuple, details)], wavelet, mode)
+        np.testing.assert_allclose(frame.inverse(values), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "symmetric"])
+def test_threads_do_not_change_dwt(boundary):
+    image = noise((912, 896))
+    frame = benchkit.frame("dwt", image.shape, boundary)
+    results = []
+    for threads in (1, 2):
+        with limit_threads(threads):
+            coefficients = frame.forward(image)
+            results.append(np.append(coefficients, frame.adjoint(coefficients)))
+    np.testing.assert_array_equal(*results)
+
+
+def test_a_direct_call_cannot_take_dwt_out_of_bounds():
+    transform = benchkit.frame("dwt", (16, 16)).transform
+    with pytest.raises(benchkit.InputError, match=r"shape \(16, 16\)"):
+        transform.forward(np.ones((8, 16)))
+    with pytest.raises(benchkit.InputError, match="C-contiguous"):
+        transform.adjoint(np.ones(256), np.empty((16, 32))[:, ::2])
 
 
 @pytest.mark.filterwarnings("ignore:norm=True")
