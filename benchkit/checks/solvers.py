@@ -42,6 +42,9 @@ class SolverChecks:
         """Add a line for each check."""
         for name, task in _TASKS.items():
             checklist.run(name, functools.partial(self._task, task))
+        if not self.solved and not checklist.failures:
+            task = toy_problems.Halving()  # Some methods, such as interpolation, take no other.
+            checklist.run("super-resolution", functools.partial(self._task, task))
         if not self.solved:
             return
         self.task, self.baseline = self.solved[0]

@@ -87,3 +87,24 @@ class OneSidedBlur(Degradation):
         """Mix each with the one on its right."""
         image = measurements.reshape(self.shape)
         return 0.7 * image + 0.3 * np.roll(image, -1, 1)
+
+
+class Halving(Degradation):
+    """The mean of each 2x2 cell. An odd side repeats its last pixels."""
+
+    def setup(self, rng: np.random.Generator) -> None:
+        """Make the matrix of each axis."""
+        repeated = (np.pad(np.eye(side), [(0, side % 2), (0, 0)], "edge") for side in self.shape)
+        self._rows, self._columns = ((each[::2] + each[1::2]) / 2 for each in repeated)
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """Average the cells."""
+        return self._rows @ image @ self._columns.T
+
+    def adjoint(self, measurements: np.ndarray) -> np.ndarray:
+        """Apply the transpose."""
+        return self._rows.T @ measurements @ self._columns
+
+    def estimate(self, measurements: np.ndarray) -> np.ndarray:
+        """Fill each cell with its mean."""
+        return measurements.repeat(2, 0).repeat(2, 1)[: self.shape[0], : self.shape[1]]

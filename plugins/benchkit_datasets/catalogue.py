@@ -35,12 +35,14 @@ def _image(
     zoneplate: int = 0,
     crop: Sequence[int] = (),
     resize: int = 0,
+    colour: bool = False,
 ) -> np.ndarray:
     """Return one image of a dataset, from the keys that datasets/README.md defines."""
     if zoneplate:  # Its frequency reaches the Nyquist rate at the edges.
         squares = (np.arange(zoneplate) - zoneplate // 2) ** 2
         return 0.5 + 0.5 * np.cos(np.pi * np.add.outer(squares, squares) / zoneplate)
-    levels = _grey_levels(checked_file(file, dataset) if file else installed_file(installed))
+    path = checked_file(file, dataset) if file else installed_file(installed)
+    levels = _colour_levels(path) if colour else _grey_levels(path)
     if crop:
         top, left, side = crop
         levels = levels[top : top + side, left : left + side]
@@ -49,7 +51,14 @@ def _image(
 
         resized = Image.fromarray(levels).resize((resize, resize), Image.Resampling.BICUBIC)
         levels = np.asarray(resized)
-    return levels / _PEAK
+    return levels if colour else levels / _PEAK
+
+
+def _colour_levels(path: Path) -> np.ndarray:
+    from PIL import Image
+
+    with Image.open(path) as image:
+        return np.asarray(image.convert("RGB"))
 
 
 def _grey_levels(path: Path) -> np.ndarray:

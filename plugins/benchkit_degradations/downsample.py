@@ -1,11 +1,12 @@
-"""A coarser sensor: the mean of each cell of pixels."""
+"""A coarser sensor: the mean of each cell of pixels, or a bicubic reduction."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 import benchkit
+from benchkit_degradations.bicubic import BicubicResize
 from benchkit_degradations.blur import GaussianFilter
 from benchkit_degradations.noise import Noisy, Sigma
 
@@ -15,9 +16,14 @@ _REFINEMENTS, _SMOOTHING = 3, 0.4
 
 @dataclass
 class Downsample(Noisy):
-    """The mean of each square cell of pixels, for super-resolution.
+    """A smaller image, for super-resolution.
 
-    Where a side is no multiple of `factor`, its last cells take in the pixels left over.
+    With ``kernel=box``, a measurement is the mean of a square cell of pixels. Where a side is no
+    multiple of `factor`, its last cells take in the pixels left over.
+
+    With ``kernel=bicubic``, the measurements are MATLAB's ``imresize(image, 1 / factor)``, not
+    rounded: Keys' cubic, widened by `factor` against aliasing, on the mirrored image. A side of n
+    pixels becomes ``ceil(n / factor)``. The first estimate is bicubic interpolation.
 
     Parameters
     ----------
@@ -25,16 +31,40 @@ class Downsample(Noisy):
         The side of a cell.
     sigma : float
         Standard deviation of Gaussian noise on the small image, in 8-bit grey levels.
+    kernel : {"box", "bicubic"}
+        How the pixels are weighted.
     """
 
     factor: Annotated[int, benchkit.Range(1, 64)] = 2
     sigma: Sigma = 0.0
+    kernel: Literal["box", "bicubic"] = "box"
 
     def setup(self, rng: np.random.Generator) -> None:
         """Lay out the cells."""
+        resize = _CellMeans if self.kernel == "box" else BicubicResize
+        self._resize = resize(self.factor, self.shape, self.dtype)
+        self.norm = self._resize.norm
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the small image."""
+        return self._resize.forward(image, out)
+
+    def adjoint(self, measurements: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Share each measurement among the pixels, by their weights in it."""
+        return self._resize.adjoint(measurements, out)
+
+    def estimate(self, measurements: np.ndarray) -> np.ndarray:
+        """Interpolate."""
+        return self._resize.estimate(measurements)
+
+
+class _CellMeans:
+    """The box kernel, for one shape and type."""
+
+    def __init__(self, factor: int, shape: tuple[int, int], dtype: Any) -> None:
+        self.factor, self.shape, self.dtype = factor, shape, dtype
         self._edges = [
-            np.append(np.arange(max(1, side // self.factor)) * self.factor, side)
-            for side in self.shape
+            np.append(np.arange(max(1, side // factor)) * factor, side) for side in shape
         ]
         self._heights, self._widths = map(np.diff, self._edges)
         self.norm = float(self._heights[0] * self._widths[0]) ** -0.5

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
+from benchkit_metrics.shaving import Shave, shaved
 
 _STRIP_PIXELS = 1 << 15  # 256 KiB of float64, so that a strip's errors stay in cache.
 _WHITE = 255  # The largest 8-bit grey level.
@@ -15,15 +16,23 @@ _WHITE = 255  # The largest 8-bit grey level.
 StripPair = tuple[np.ndarray, np.ndarray]
 
 
+@dataclass
 class Psnr(benchkit.Metric):
     """Peak signal-to-noise ratio in dB, with peak 1 and no clipping.
 
     It is ``-10 log10(mean((restored - clean)^2))``, and infinite if the images are equal.
+
+    Parameters
+    ----------
+    shave : int
+        Rows and columns to leave out, on each side.
     """
 
+    shave: Shave = 0
+
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
-        """Return the PSNR of the whole image."""
-        return _decibels(_strips(clean, restored), peak=1)
+        """Return the PSNR of the shaved images."""
+        return _decibels(_strips(*shaved(clean, restored, self.shave)), peak=1)
 
 
 @dataclass
@@ -49,12 +58,22 @@ class BorderPsnr(benchkit.Metric):
         return _decibels(pairs, peak=1)
 
 
+@dataclass
 class EightBitPsnr(benchkit.Metric):
-    """PSNR after clipping both images and rounding them to 8 bits, as if saved to a file."""
+    """PSNR after clipping both images and rounding them to 8 bits, as if saved to a file.
+
+    Parameters
+    ----------
+    shave : int
+        Rows and columns to leave out, on each side.
+    """
+
+    shave: Shave = 0
 
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
         """Return the PSNR of the grey levels, with peak 255."""
-        pairs = ((_levels(left), _levels(right)) for left, right in _strips(clean, restored))
+        strips = _strips(*shaved(clean, restored, self.shave))
+        pairs = ((_levels(left), _levels(right)) for left, right in strips)
         return _decibels(pairs, peak=_WHITE)
 
 

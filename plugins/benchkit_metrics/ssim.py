@@ -6,16 +6,19 @@ matrix products, which need nothing imported or compiled.
 """
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 
 import benchkit
+from benchkit_metrics.shaving import Shave, shaved
 
 _RADIUS, _DEVIATION = 5, 1.5  # The window of Wang et al.
 _C1, _C2 = 0.01**2, 0.03**2  # Their stabilising constants (K L)^2, for a range L of 1.
 _TILE_ROWS, _TILE_COLUMNS = 16, 512  # A choice that changes only the speed and the memory.
 
 
+@dataclass
 class Ssim(benchkit.Metric):
     """Mean structural similarity, with an 11x11 Gaussian window of deviation 1.5.
 
@@ -23,16 +26,22 @@ class Ssim(benchkit.Metric):
     ``gaussian_weights=True`` and ``use_sample_covariance=False``: the mean over the windows that
     lie inside the image. Along a side of under 11 pixels, the window is cut to fit.
 
+    Parameters
+    ----------
+    shave : int
+        Rows and columns to leave out, on each side.
+
     References
     ----------
     Z. Wang, A. C. Bovik, H. R. Sheikh and E. P. Simoncelli, "Image quality assessment: from error
     visibility to structural similarity", IEEE Trans. Image Processing 13(4), 2004.
     """
 
+    shave: Shave = 0
+
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
         """Return the mean similarity, which is 1 for equal images."""
-        if clean.shape != restored.shape:
-            raise benchkit.InputError(f"cannot compare shapes {clean.shape} and {restored.shape}")
+        clean, restored = shaved(clean, restored, self.shave)
         tall, wide = (min(2 * _RADIUS + 1, side) for side in clean.shape)
         rows, columns = clean.shape[0] - tall + 1, clean.shape[1] - wide + 1
         total = 0.0

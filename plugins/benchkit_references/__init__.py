@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import benchkit
+from benchkit_references.bicubic import Bicubic
 from benchkit_references.biharmonic import Biharmonic
 from benchkit_references.deconvolution import WienerDeconvolution
 from benchkit_references.denoisers import BayesShrink, NonLocalMeans
@@ -19,5 +20,6 @@ def benchkit_solvers() -> dict[str, Callable[..., benchkit.Solver]]:
         "nl-means": NonLocalMeans,
         "bayes-shrink": BayesShrink,
         "biharmonic": Biharmonic,
+        "bicubic": Bicubic,
         "wiener-deconvolution": WienerDeconvolution,
     }

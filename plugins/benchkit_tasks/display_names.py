@@ -31,6 +31,10 @@ def _inpainting(p: Mapping[str, Any]) -> str:
     return "Inpainting" if has_mask else f"Inpainting, {100 * p['missing']:g}% missing"
 
 
+def _super_resolution(p: Mapping[str, Any]) -> str:
+    return f"Super-resolution, {'bicubic, ' * (p['kernel'] == 'bicubic')}factor {p['factor']}"
+
+
 def _keeping(name: str) -> _Namer:
     return lambda p: (
         f"{name}, keeping " + (f"{100 * p['keep']:g}%" if p["keep"] < 1 else f"{p['keep']:g}")
@@ -58,7 +62,7 @@ _NAMES: dict[str, dict[str, Any]] = {
         "inpaint": _noisy(_inpainting),
         "noiselet": _noisy(lambda p: f"Compressive sensing, rate {p['rate']:g}"),
         "blur": _noisy(lambda p: f"Deblurring, width {p['width']:g}"),
-        "downsample": _noisy(lambda p: f"Super-resolution, factor {p['factor']}"),
+        "downsample": _noisy(_super_resolution),
     },
     "solver": {
         "threshold": "{mode} thresholding",
@@ -76,6 +80,7 @@ _NAMES: dict[str, dict[str, Any]] = {
         "tv": "Total variation",
         "nl-means": "Non-local means",
         "bayes-shrink": "BayesShrink",
+        "bicubic": "Bicubic",
         "biharmonic": "Biharmonic",
         "wiener-deconvolution": "Wiener deconvolution",
     },

@@ -83,3 +83,12 @@ def test_no_temporary_is_as_large_as_the_image(metric):
 def test_shapes_must_agree(metric):
     with pytest.raises(benchkit.InputError, match="shapes"):
         metric.score(np.zeros((20, 20)), np.zeros((20, 1)))
+
+
+@pytest.mark.parametrize("metric", [Psnr, EightBitPsnr, Ssim])
+def test_shave_leaves_out_a_border_on_every_side(metric):
+    clean, restored = pair((30, 41))
+    expected = metric().score(clean[3:27, 3:38], restored[3:27, 3:38])
+    assert metric(shave=3).score(clean, restored) == expected != metric().score(clean, restored)
+    with pytest.raises(benchkit.Unsupported, match="shave=15 leaves nothing of a 30x41 image"):
+        metric(shave=15).score(clean, restored)
