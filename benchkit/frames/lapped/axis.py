@@ -127,6 +127,21 @@ class LappedAxis:
             [identity + basis.T @ (defect[samples][:, samples] @ basis) for defect in self._defects]
         )
 
+    @property
+    def is_local(self) -> bool:
+        """Whether `border` spans all of its samples, as when an extension reads only the ends."""
+        samples, basis = self.border
+        return samples.size == basis.shape[1]
+
+    def gram_eigenvectors(self, tree: int) -> tuple[np.ndarray, sparse.csr_array]:
+        """Return the eigenvalues of a tree's ``A^T A``, and eigenvectors as rows, if `is_local`."""
+        samples, basis = self.border
+        values, vectors = np.linalg.eigh(self.reduced[tree].T @ self.reduced[tree])
+        identity = sparse.eye_array(self.length, format="csr")
+        interior = np.setdiff1d(np.arange(self.length), samples)
+        rows = [pruned((basis @ vectors).T) @ identity[samples], identity[interior]]
+        return np.append(values, np.ones(interior.size)), sparse.vstack(rows, format="csr")
+
 
 class BlockAxis:
     """The matrices that extend and filter each block on its own, one for each tree.
@@ -152,3 +167,8 @@ class BlockAxis:
 
 
 Axis = LappedAxis | BlockAxis
+
+
+def lowpass_rows(axis: Axis) -> list[sparse.csr_array]:
+    """Return each tree's matrix from a signal to its lowpass."""
+    return [factor.then(np.eye(1, len(factor.core))).matrix() for factor in axis.analysis]

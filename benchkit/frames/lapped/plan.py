@@ -17,7 +17,8 @@ from benchkit.frames.lapped.levels import LappedLevels
 # In 2-D, rounding errors grow by the square of these condition numbers.
 _ILL_CONDITIONED, _SINGULAR = 2e3, 1e6
 _LARGEST_EIGENPROBLEM = 700  # Rows of a dense matrix; larger ones would slow the set-up.
-_DEEP = 3  # From this many levels on, the normal equations alone lose too many digits.
+_DEEP = 3  # From this many levels on, the normal equations alone may lose too many digits.
+_MOST_ERROR = 100  # Of a round trip, in machine epsilons. One level makes about 10.
 _ZERO_POWER, _PARSEVAL = 1e-14, 1e-12  # Relative; margins above the rounding error of float64.
 
 
@@ -70,9 +71,20 @@ class LappedPlan:
         """The maps whose ``synthesise`` is the canonical dual."""
         if self.is_parseval or self._trees == 1:
             return self.average
-        invert_gram = GramInverse(*self._levels[0], self.analysis.coarser, self._dtype)
-        guess = self.average if len(self._levels) >= _DEEP else None
-        return CanonicalDual(self.analysis, invert_gram, guess)
+        invert_gram = GramInverse(self._levels, self.analysis.coarser, self._dtype)
+        dual = CanonicalDual(self.analysis, invert_gram, None)
+        if len(self._levels) >= _DEEP and self._loses_digits(dual):
+            return CanonicalDual(self.analysis, invert_gram, self.average)
+        return dual
+
+    def _loses_digits(self, dual: CanonicalDual) -> bool:
+        shape = tuple(axis.length for axis in self._levels[0])
+        image = np.random.default_rng(0).random((1, *shape), self._dtype)
+        coefficients, error = np.empty((self._trees, *shape), self._dtype), np.empty_like(image)
+        self.analysis.analyse(image, coefficients)
+        dual.synthesise(coefficients, error)
+        error -= image
+        return bool(max(error.max(), -error.min()) > _MOST_ERROR * np.finfo(self._dtype).eps)
 
     def bounds(self) -> tuple[float, float] | None:
         """Return the exact frame bounds, if a small eigenproblem gives them."""

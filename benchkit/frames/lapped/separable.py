@@ -148,15 +148,6 @@ class Separable:
         )
 
 
-def from_sparse(vertical: list[Any], horizontal: list[Any], dtype: np.dtype[Any]) -> Separable:
-    """Return the map of plain sparse matrices, one for each tree and axis."""
-
-    def factors(matrices: list[Any]) -> list[Factor]:
-        return [Factor(sparse.csr_array(matrix), np.eye(1)) for matrix in matrices]
-
-    return Separable(factors(vertical), factors(horizontal), dtype)
-
-
 def _choose_sizes(horizontal: Factor, dtype: np.dtype[Any]) -> _Sizes:
     block, folded = horizontal.core.shape
     pair = 2 * VECTOR_BYTES // dtype.itemsize
