@@ -208,15 +208,19 @@ class Transform(ABC):
 
 
 class Degradation(ABC):
-    """A linear measurement of an image. The framework adds the noise.
+    """A linear measurement of an image. The framework adds Gaussian noise.
 
     Like a `Transform`, it is copied for each image and given `shape` and `dtype`, and
     `forward` and `adjoint` may take ``out``. Measurements are real.
 
+    For noise of another kind, define `draw_measurements`. If a function of each pixel makes that
+    noise nearly Gaussian, define `stabilise` and `unstabilise` too; they need a `mask`.
+
     Attributes
     ----------
     sigma : float
-        Standard deviation of the Gaussian noise, in 8-bit grey levels.
+        Standard deviation of the Gaussian noise, in 8-bit grey levels. With noise of its own,
+        nothing is added: this is the deviation that solvers assume, unless it has `stabilise`.
     mask : ndarray of bool or None
         Set this if `forward` only zeroes the pixels where the mask is false.
     orthonormal_rows : bool
@@ -263,6 +267,18 @@ class Degradation(ABC):
         """Return a cheap first estimate of the image, from which solvers start."""
         return self.adjoint(measurements)
 
+    def draw_measurements(self, noiseless: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return measurements with noise of its own, drawing every random number from `rng`."""
+        raise NotImplementedError
+
+    def stabilise(self, measurements: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return values with nearly Gaussian noise, and its sigma. Black stays 0, and white 1."""
+        return measurements, self.sigma
+
+    def unstabilise(self, image: np.ndarray) -> np.ndarray:
+        """Map an image that was restored from `stabilise`'s values back to grey values."""
+        return image
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -296,6 +312,9 @@ class Solver(ABC):
     needs_frame : bool
         A class that sets this to False is a method without a transform, which leaderboards show
         as a reference. It gets ``frame=None``, and a problem of the image's own shape.
+    assumes_gaussian_noise : bool
+        If true, it gets measurements through the degradation's `stabilise`, and its images go
+        through `unstabilise`. A solver that models the noise itself sets this to False.
 
     Examples
     --------
@@ -308,6 +327,7 @@ class Solver(ABC):
     """
 
     needs_frame: bool = True
+    assumes_gaussian_noise: bool = True
 
     @abstractmethod
     def solve(self, problem: Problem, frame: Frame) -> Solution | np.ndarray:

@@ -98,6 +98,10 @@ def set_up_degradation(
         del vars(bound)["estimate"]
     vars(bound).update(shape=tuple(shape), dtype=np.dtype(dtype))
     bound.setup(rng)
+    if defines(bound, "stabilise") != defines(bound, "unstabilise"):
+        raise TypeError("define both stabilise and unstabilise, or neither")
+    if defines(bound, "stabilise") and bound.mask is None:
+        raise TypeError("stabilise needs a mask: it does not commute with mixing pixels")
     images = template(shape, dtype)
     sample = np.asarray(bound.forward(np.zeros(shape, dtype)))
     if sample.dtype.kind == "c":
@@ -112,6 +116,12 @@ def set_up_degradation(
     )
 
 
+def defines(degradation: Degradation, method: str) -> bool:
+    """Say whether a degradation has its own version of an optional method."""
+    found = getattr(degradation, method)
+    return callable(found) and getattr(found, "__func__", None) is not getattr(Degradation, method)
+
+
 def observe(
     image: np.ndarray, degradation: Degradation, rng: np.random.Generator, dtype: Any
 ) -> Observation:
@@ -120,7 +130,14 @@ def observe(
     bound, operator = set_up_degradation(degradation, image.shape, rng, dtype, lock)
     measurements = operator.forward(image)
     noise_norm = 0.0
-    if bound.sigma:
+    if defines(bound, "draw_measurements"):
+        # Counts drawn for rounded means would differ between float32 and float64.
+        exact = measurements if bound.mask is None else _masked(image, bound)
+        noiseless = exact.astype(np.float64)
+        drawn = bound.draw_measurements(noiseless.copy(), rng)
+        measurements[...] = _masked(_conforming(drawn, measurements, "draw_measurements"), bound)
+        noise_norm = float(np.linalg.norm(measurements - noiseless))
+    elif bound.sigma:
         noise = rng.normal(0.0, bound.sigma / GREY_LEVELS, measurements.shape)
         if bound.mask is not None:
             noise *= bound.mask
@@ -128,3 +145,65 @@ def observe(
         noise_norm = float(np.linalg.norm(noise))
     measurements.flags.writeable = False
     return Observation(_with_guarded_estimate(bound, lock), operator, measurements, noise_norm)
+
+
+class _Stabilised(Degradation):
+    """The mask of an observation, with Gaussian noise in place of its own."""
+
+    def __init__(self, observation: Observation, sigma: float) -> None:
+        bound, self._operator = observation.degradation, observation.operator
+        self.shape, self.dtype, self.mask, self.sigma = bound.shape, bound.dtype, bound.mask, sigma
+        self._estimate = bound.estimate
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return self._operator.forward(image)
+
+    def adjoint(self, measurements: np.ndarray) -> np.ndarray:
+        return self._operator.adjoint(measurements)
+
+    def estimate(self, measurements: np.ndarray) -> np.ndarray:
+        return self._estimate(measurements)
+
+
+def stabilised(observation: Observation) -> Observation:
+    """Return an observation as solvers that assume Gaussian noise get it: itself, as a rule.
+
+    What is restored from the result must go through `unstabilised`, with the first observation.
+    """
+    degradation, measurements = observation.degradation, observation.measurements
+    if not defines(degradation, "stabilise"):
+        return observation
+    found = degradation.stabilise(measurements.astype(np.float64))
+    if not (isinstance(found, tuple) and len(found) == 2 and 0 <= found[1] < np.inf):
+        raise TypeError("the degradation's stabilise must return the values and their sigma")
+    values, sigma = found
+    values = _masked(_conforming(values, measurements, "stabilise"), degradation)
+    values.flags.writeable = False
+    gaussian = _Stabilised(observation, float(sigma))
+    return Observation(gaussian, observation.operator, values)
+
+
+def unstabilised(observation: Observation, image: np.ndarray) -> np.ndarray:
+    """Return the grey values of an image that was restored from ``stabilised(observation)``."""
+    if not defines(observation.degradation, "unstabilise"):
+        return image
+    values = observation.degradation.unstabilise(image.astype(np.float64))
+    return _conforming(values, image, "unstabilise")
+
+
+def _masked(values: np.ndarray, bound: Degradation) -> np.ndarray:
+    return values if bound.mask is None else values * (bound.mask != 0)
+
+
+def _conforming(result: Any, like: np.ndarray, method: str) -> np.ndarray:
+    """Return a copy of what a method returned, with the type of an array whose shape it has."""
+    if not isinstance(result, np.ndarray) or result.dtype.kind not in "buif":
+        kind = getattr(result, "dtype", type(result).__name__)
+        raise TypeError(f"the degradation's {method} returned {kind}, not one real array")
+    if result.shape != like.shape:
+        raise ValueError(
+            f"the degradation's {method} returned shape {result.shape}, not {like.shape}"
+        )
+    if not np.isfinite(result).all() and np.isfinite(like).all():
+        raise FloatingPointError(f"the degradation's {method} returned NaN or infinity")
+    return np.array(result, like.dtype, order="C")

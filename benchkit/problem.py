@@ -14,7 +14,7 @@ from benchkit.errors import InputError
 from benchkit.frames.frame import Frame
 from benchkit.frames.padding import Padding
 from benchkit.kernels.buffers import read_only
-from benchkit.observation import GREY_LEVELS, Observation
+from benchkit.observation import GREY_LEVELS, Observation, stabilised, unstabilised
 from benchkit.operators import Operator, checked_input, template
 
 Monitor = Callable[[int, Callable[[], np.ndarray]], None]
@@ -46,6 +46,8 @@ class Problem:
         Standard deviation of the noise, on the image's scale of 0 to 1.
     noise_norm : float or None
         Norm of the noise that was drawn, which some papers assume known.
+    degradation : Degradation
+        What made the measurements, for a solver that models its noise.
 
     Examples
     --------
@@ -57,7 +59,7 @@ class Problem:
     def __init__(
         self, observation: Observation, shape: tuple[int, int], monitor: Monitor | None = None
     ) -> None:
-        degradation = observation.degradation
+        self.degradation = degradation = observation.degradation
         self._observation, self._monitor = observation, monitor
         self._padding = padding = Padding(degradation.shape, shape)
         self.shape, self.image_shape = shape, degradation.shape
@@ -99,6 +101,19 @@ class Problem:
             return self
         return Problem(self._observation, self.image_shape, self._monitor)
 
+    def _stabilised(self) -> Problem:
+        """Return the problem with Gaussian noise. Its monitor still gets grey values."""
+        observation, monitor = self._observation, self._monitor
+        gaussian = stabilised(observation)
+        if gaussian is observation:
+            return self
+
+        def report(iteration: int, image: Callable[[], np.ndarray]) -> None:
+            if monitor is not None:
+                monitor(iteration, lambda: unstabilised(observation, image()))
+
+        return Problem(gaussian, self.shape, report)
+
 
 def _masking(mask: np.ndarray, dtype: np.dtype) -> Operator:
 
@@ -124,7 +139,8 @@ def _after_crop(operator: Operator, padding: Padding, dtype: np.dtype) -> Operat
 def run_solver(solver: Solver, problem: Problem, frame: Frame | None) -> Solution:
     """Solve on the frame's canvas, check what comes back, and crop it to the image.
 
-    A solver that needs no frame gets None, and the problem without its margin.
+    A solver that needs no frame gets None, and the problem without its margin. One that assumes
+    Gaussian noise works on stabilised measurements, if the degradation offers them.
     """
     canvas: Any = None  # Solver.solve is annotated for the usual case, which has a frame.
     if not solver.needs_frame:
@@ -135,7 +151,8 @@ def run_solver(solver: Solver, problem: Problem, frame: Frame | None) -> Solutio
         )
     else:
         canvas = frame.canvas
-    found = solver.solve(problem, canvas)
+    is_gaussian = solver.assumes_gaussian_noise
+    found = solver.solve(problem._stabilised() if is_gaussian else problem, canvas)
     solution = found if isinstance(found, Solution) else Solution(found)
     image = solution.image
     if not isinstance(image, np.ndarray) or image.dtype.kind != "f":
@@ -146,4 +163,5 @@ def run_solver(solver: Solver, problem: Problem, frame: Frame | None) -> Solutio
     image = image[: problem.image_shape[0], : problem.image_shape[1]]
     if not np.isfinite(image).all():
         raise FloatingPointError("the restored image holds NaN or infinity")
+    image = unstabilised(problem._observation, image) if is_gaussian else image
     return replace(solution, image=image)

@@ -12,7 +12,21 @@ from benchkit.checks.subjects import CORE, DEGRADED_SHAPE, DegradationSubject
 from benchkit.components.registry import Registry
 from benchkit.components.specs import Component
 from benchkit.contracts import Degradation
+from benchkit.observation import (
+    GREY_LEVELS,
+    Observation,
+    defines,
+    observe,
+    stabilised,
+    unstabilised,
+)
 from benchkit.operators import checked_input
+
+_MID_GREY = 0.5
+_NOISE_SAMPLES = 20_000  # Measurements, over as many draws as that takes.
+_MOST_DRAWS = 50  # A choice that limits the time.
+_SIGMA_RATIO = 1.25  # A loose limit: far above the scatter of so many samples.
+_STANDARD_ERRORS, _SMALL_BIAS = 5, 0.02  # A bias must exceed both of these, the last of white.
 
 
 class DegradationChecks:
@@ -30,6 +44,8 @@ class DegradationChecks:
         )
         checklist.run("stated properties", self._statements, CORE)
         checklist.run("first estimate", lambda: _probe_estimate(self.subject), CORE)
+        if any(defines(self.subject.bound, name) for name in ("draw_measurements", "stabilise")):
+            checklist.run("own noise", self._own_noise, CORE)
         needs = (*CORE, "stated properties", "first estimate")
         checklist.run("odd shapes", self._odd_shapes, needs)
         checklist.run("float32", self._single_precision, needs)
@@ -53,6 +69,31 @@ class DegradationChecks:
             return "its rows are orthonormal"
         return "none stated" if bound.norm is None else f"its norm is at most {bound.norm:.4g}"
 
+    def _observe(self, seed: int) -> Observation:
+        image, rng = np.full(self.shape, _MID_GREY), np.random.default_rng(seed)
+        return observe(image, self.degradation, rng, np.float64)
+
+    def _own_noise(self) -> str | Note:
+        """Check on a flat image that the noise is seeded, and is what solvers are told it is."""
+        first = self._observe(0)
+        if not np.array_equal(first.measurements, self._observe(0).measurements):
+            raise Fault("two draws from one seed differ; take every random number from rng")
+        draws = min(math.ceil(_NOISE_SAMPLES / first.measurements.size), _MOST_DRAWS)
+        noise = np.concatenate([_assumed_noise(self._observe(seed)) for seed in range(draws)])
+        if defines(first.degradation, "stabilise"):
+            limit = _STANDARD_ERRORS * noise.std() / math.sqrt(noise.size) + _SMALL_BIAS
+            level = np.full(self.shape, _MID_GREY + noise.mean())
+            grey = unstabilised(first, level).mean()
+            if abs(grey - _MID_GREY) > limit:
+                return Note(
+                    f"unstabilise is biased: a grey of {_MID_GREY} comes back as {grey:.3f}"
+                )
+        found, stated = GREY_LEVELS * noise.std(), stabilised(first).degradation.sigma
+        text = f"its deviation at mid-grey is {found:.3g} grey levels"
+        if not stated / _SIGMA_RATIO <= found <= stated * _SIGMA_RATIO:
+            return Note(f"{text}, but solvers assume a sigma of {stated:.3g}")
+        return text
+
     def _odd_shapes(self) -> str | Note:
         hint = "; a degradation gets no padding"
         return on_shapes(self._on, list(ODD_SHAPES), self.degradation, hint)
@@ -65,6 +106,14 @@ class DegradationChecks:
         return self.subject.check_single_precision(
             DegradationSubject(self.degradation, self.shape, np.float32)
         )
+
+
+def _assumed_noise(observation: Observation) -> np.ndarray:
+    """Return how the measurements that solvers get differ from those of mid-grey without noise."""
+    bound = observation.degradation
+    noiseless = observation.operator.forward(np.full(bound.shape, _MID_GREY))
+    noise = stabilised(observation).measurements - noiseless
+    return noise.ravel() if bound.mask is None else noise[bound.mask != 0]
 
 
 def _probe_estimate(subject: DegradationSubject) -> float:

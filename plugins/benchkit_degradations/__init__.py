@@ -9,6 +9,7 @@ from benchkit_degradations.downsample import Downsample
 from benchkit_degradations.inpaint import Inpaint
 from benchkit_degradations.noise import Identity, Noise
 from benchkit_degradations.noiselet import Noiselet
+from benchkit_degradations.poisson import Poisson
 
 __all__ = ["enlarge"]
 
@@ -19,6 +20,7 @@ def benchkit_degradations() -> dict[str, Callable[..., benchkit.Degradation]]:
     return {
         "identity": Identity,
         "noise": Noise,
+        "poisson": Poisson,
         "inpaint": Inpaint,
         "noiselet": Noiselet,
         "blur": Blur,

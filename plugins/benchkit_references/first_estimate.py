@@ -13,6 +13,7 @@ class FirstEstimate(benchkit.Solver):
     """
 
     needs_frame = False
+    assumes_gaussian_noise = False
 
     def solve(self, problem: benchkit.Problem, frame: object = None) -> np.ndarray:
         """Return a copy of the first estimate."""

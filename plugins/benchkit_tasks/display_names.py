@@ -58,6 +58,7 @@ _NAMES: dict[str, dict[str, Any]] = {
     "boundary": {"periodic": "PE", "symmetric": "SE", "mean": "MVE", "terminate": "AT"},
     "degradation": {
         "noise": "Denoising, sigma {sigma:g}",
+        "poisson": "Photon noise, peak {peak:g}",
         "identity": _noisy(lambda p: "Approximation"),
         "inpaint": _noisy(_inpainting),
         "noiselet": _noisy(lambda p: f"Compressive sensing, rate {p['rate']:g}"),
