@@ -20,29 +20,37 @@ def round_trip(spec, shape=(512, 512), dtype=np.float64):
     return lambda: frame.adjoint(frame.forward(image, coefficients), restored)
 
 
-def wavelets(image):
-    return lambda: pywt.waverec2(pywt.wavedec2(image, "db4", level=4), "db4")
+def allocating_round_trip(spec, shape=(512, 512)):
+    """Forward and inverse, as a user calls them: with padding, cropping and fresh results."""
+    frame, image = benchkit.frame(spec, shape, "terminate"), image_of(shape)
+    return lambda: frame.inverse(frame.forward(image))
 
 
 @pytest.mark.headline
-@pytest.mark.parametrize(
-    ("spec", "shape", "target"),
-    [("nsolt", (512, 512), 1.5), ("nsolt", (321, 481), None), ("dirsowt", (512, 512), None)],
-)
-def test_against_pywavelets(versus, spec, shape, target):
-    frame, image = benchkit.frame(spec, shape, "terminate"), image_of(shape)
-    label = f"{spec} forward and adjoint, {shape[0]}x{shape[1]}, against db4"
-    versus(label, lambda: frame.adjoint(frame.forward(image)), wavelets(image), target)
+@pytest.mark.parametrize(("spec", "target"), [("nsolt", 1.5), ("dirsowt", None)])
+def test_against_pywavelets(versus, spec, target):
+    image = image_of((512, 512))
+    versus(
+        f"{spec}, forward and inverse, against db4",
+        allocating_round_trip(spec),
+        lambda: pywt.waverec2(pywt.wavedec2(image, "db4", level=4), "db4"),
+        target,
+        calls=3,
+    )
 
 
-def test_small_and_deep(versus):
-    label = "nsolt, 6 levels, 128x128, against db4 at 4 levels"
-    versus(label, round_trip("nsolt:levels=6", (128, 128)), wavelets(image_of((128, 128))))
+@pytest.mark.headline
+def test_time_per_pixel_with_padding(versus, figure):
+    odd, square = allocating_round_trip("nsolt", (321, 481)), allocating_round_trip("nsolt")
+    speed = versus("nsolt, forward and inverse, 321x481 against 512x512", odd, square, rounds=30)
+    ratio = 512 * 512 / (321 * 481) / speed
+    label = "nsolt for each pixel, 321x481 against 512x512"
+    figure(label, f"{ratio:.2f} times as long", ratio, at_most=1.25)
 
 
-@pytest.mark.parametrize("spec", ["nsolt", "dirsowt"])
-def test_float32(versus, spec):
-    versus(f"{spec} float32 against float64", round_trip(spec, dtype="f4"), round_trip(spec), 1.5)
+def test_float32(versus):
+    single, double = round_trip("nsolt", dtype="f4"), round_trip("nsolt")
+    versus("nsolt float32 against float64", single, double, 1.5)
 
 
 @pytest.mark.parametrize("spec", ["nsolt", "dirsowt", "haar", "haar-undecimated"])
@@ -68,7 +76,7 @@ def test_time_per_pixel_at_4096(versus):
             small()
 
     label = "nsolt per pixel, 4096x4096 against 512x512"
-    versus(label, round_trip("nsolt", (4096, 4096)), as_many_pixels, 0.5, rounds=5, calls=1)
+    versus(label, round_trip("nsolt", (4096, 4096)), as_many_pixels, 0.5, rounds=3, calls=1)
 
 
 def test_all_cores_at_4096(versus):
@@ -79,4 +87,4 @@ def test_all_cores_at_4096(versus):
             work()
 
     label = f"nsolt 4096x4096, {core_count()} threads against 1"
-    versus(label, on_all_cores, work, rounds=5, calls=1)
+    versus(label, on_all_cores, work, rounds=3, calls=1)

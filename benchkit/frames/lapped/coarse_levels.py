@@ -109,7 +109,8 @@ class DirectSolver:
     def __call__(self, lowpass: np.ndarray) -> np.ndarray:
         """Return z."""
         coordinates = self._basis.apply(lowpass)
-        ring = self._factors.solve(self._scales * coordinates.take(self._places))
+        # The system is symmetric, and SciPy solves its transpose faster.
+        ring = self._factors.solve(self._scales * coordinates.take(self._places), "T")
         coordinates.fill(0)
         coordinates.put(self._places, self._scales * ring)
         return self._basis.transpose(coordinates, lowpass)

@@ -11,13 +11,16 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from benchkit.kernels.buffers import LINE_BYTES
 from benchkit.kernels.compiler import kernel
 from benchkit.kernels.simd import Vector, address, fma, lanes, load, prefetch, splat, store, zero
 
 Array = np.ndarray
+
+# Only kernels call these. Without an entry point for Python, they compile faster.
+_helper = register_jitable(_nrt=False, error_model="numpy")
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -109,7 +112,7 @@ def _transpose_square(
     return types.none(array, *[types.intp] * 4), emit
 
 
-@kernel
+@_helper
 def _transpose(
     work: Array, source: int, step: int, target: int, pitch: int, rows: int, columns: int
 ) -> None:
@@ -121,7 +124,7 @@ def _transpose(
             )
 
 
-@kernel
+@_helper
 def _multiply(
     work: Array, source: int, target: int, pitch: int, width: int, core: Array, blocks: int,
     ahead: int,
@@ -160,7 +163,7 @@ def _multiply(
                 store(work, at + 3 * pitch + half, d1)
 
 
-@kernel
+@_helper
 def _gather(
     source: Array, origin: int, work: Array, target: int, pitch: int, width: int,
     fold: Any, first: int, count: int,
@@ -181,7 +184,7 @@ def _gather(
             store(work, target + line * pitch + x + half, right)
 
 
-@kernel
+@_helper
 def _scatter(
     work: Array, out: Array, origin: int, width: int, table: Any, strip: int, top: int, bottom: int
 ) -> None:
@@ -206,7 +209,7 @@ def _scatter(
             _store_some(out, place + x + half, width - x - half, right)
 
 
-@kernel
+@_helper
 def _butterfly(
     source: Array, reading: tuple[int, int, int], target: Array, writing: tuple[int, int, int],
     trees: int, rows: int, width: int,

@@ -1,5 +1,6 @@
 """LappedTransform against dense matrices, with banks and extensions that no plugin offers."""
 
+import copy
 import tracemalloc
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.linalg import block_diag
 from scipy.stats import ortho_group
 
 import benchkit
+from benchkit.frames.lapped import dual
 from benchkit.kernels import threads
 
 
@@ -115,6 +117,33 @@ def test_every_map_matches_its_dense_matrix(
     if levels == 1:
         extremes = np.linalg.eigvalsh(analysis.T @ analysis)[[0, -1]]
         assert_allclose(frame.transform.bounds, extremes)
+
+
+@pytest.mark.parametrize(("limit", "unused"), [(np.inf, "Iterative"), (-1, "Direct")])
+@pytest.mark.parametrize(("block", "levels", "shape"), [(4, 2, (32, 16)), (2, 3, (16, 32))])
+def test_either_solver_of_the_coarse_levels_gives_the_canonical_dual(
+    monkeypatch, limit, unused, block, levels, shape
+):
+    monkeypatch.setattr(dual, "_MOST_ENTRIES_PER_ROW", limit)
+    monkeypatch.delattr(getattr(dual, f"{unused}Solver"), "__call__")
+    banks, extension = [lapped_bank(block, seed) for seed in range(2)], EXTENSIONS["edge"]
+    frame = benchkit.frame(benchkit.LappedTransform(banks, levels), shape, extension)
+    assert_matches(frame, *dense_frame(banks, extension, shape, levels, False, "dual"))
+
+
+@pytest.mark.parametrize("wrapped", [4, 8, 16])
+def test_an_axis_of_one_level_may_be_orthogonal(wrapped):
+    extension = Rule(lambda x, n: np.pad(x, n, "wrap" if len(x) <= wrapped else "edge"))
+    banks, shape = [lapped_bank(4, seed) for seed in range(2)], (16, 32)
+    frame = benchkit.frame(benchkit.LappedTransform(banks, 2), shape, extension)
+    assert_matches(frame, *dense_frame(banks, extension, shape, 2, False, "dual"))
+
+
+def test_a_frame_can_be_copied_after_its_inverse_is_factorised():
+    frame = benchkit.frame("csmlt:levels=2", (64, 64))
+    values = np.random.default_rng(0).random(frame.coefficient_shape)
+    image = frame.inverse(values)
+    assert_array_equal(copy.deepcopy(frame).inverse(values), image)
 
 
 def test_a_long_bank_wraps_round_a_short_signal_more_than_once():
