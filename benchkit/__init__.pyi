@@ -27,6 +27,7 @@ from .frames.lattice.transform import LatticeTransform as LatticeTransform
 from .frames.linear_operator import from_operator as from_operator
 from .frames.union import UnionTransform as UnionTransform
 from .hookspecs import hookimpl as hookimpl
+from .images.arrays import load_array as load_array
 from .images.loading import load_image as load_image
 from .interactive.benchmarking import time as time
 from .interactive.checking import check as check

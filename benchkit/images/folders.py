@@ -11,7 +11,7 @@ from benchkit.images.picture import notice
 from benchkit.text import listing
 
 _READ = {".png", ".apng", ".tif", ".tiff", ".btf", ".pbm", ".pgm", ".ppm", ".pnm", ".bmp"}
-_READ |= {".jpg", ".jpeg", ".jpe", ".jfif", ".npy"}
+_READ |= {".jpg", ".jpeg", ".jpe", ".jfif", ".npy", ".webp", ".mat"}
 # Notes, tables, code and checksums. Any other file may be an image, so leaving it out is noticed.
 _IGNORED = {".txt", ".md", ".rst", ".pdf", ".doc", ".docx", ".html", ".tex", ".bib", ".log"}
 _IGNORED |= {".csv", ".tsv", ".xlsx", ".json", ".jsonl", ".toml", ".yaml", ".yml", ".xml", ".xmp"}

@@ -7,6 +7,7 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,19 +16,20 @@ import numpy as np
 from benchkit.errors import InputError
 from benchkit.images import objects
 from benchkit.images.colour import pixels_of
-from benchkit.images.formats import netpbm, npy, pillow, png, tiff
+from benchkit.images.formats import matlab, netpbm, npy, pillow, png, tiff
 from benchkit.images.picture import Picture, ValueRange, notice
 from benchkit.images.request import Request
 
 Decoder = Callable[[BinaryIO, Request], Picture]
 
-FORMAT_NAMES = "PNG, TIFF, PGM/PPM, BMP, JPEG or .npy"
+FORMAT_NAMES = "PNG, TIFF, PGM/PPM, BMP, JPEG, WebP, .npy or .mat"
 _DECODERS: dict[str, tuple[tuple[bytes, ...], Decoder]] = {
     "PNG": ((b"\x89PNG",), png.read),
     "TIFF": ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), tiff.read),
     "JPEG": ((b"\xff\xd8\xff",), pillow.read_jpeg),
     "BMP": ((b"BM",), pillow.read_bmp),
     ".npy": ((b"\x93NUMPY",), npy.read),
+    "MATLAB": ((b"MATLAB ",), matlab.read),
 }
 
 
@@ -38,6 +40,8 @@ def load_image(
     page: int | None = None,
     max_megapixels: float = 100,
     colour: str = "grey",
+    band: int | None = None,
+    variable: str | None = None,
 ) -> np.ndarray:
     """Read an image file as grey values in [0, 1], at its full depth.
 
@@ -48,7 +52,7 @@ def load_image(
     Parameters
     ----------
     path : path
-        A PNG, TIFF, PBM, PGM, PPM, BMP, JPEG or .npy file, known by its content.
+        A PNG, TIFF, PBM, PGM, PPM, BMP, JPEG, WebP, .npy or MATLAB file, known by its content.
     value_range : (float, float), optional
         The samples that stand for black and white. Floats outside [0, 1] and signed or 32-bit
         integers need it, and are clipped to it. A file with a bit depth of its own takes it only
@@ -61,6 +65,10 @@ def load_image(
     colour : {"grey", "y", "rgb"}
         What a colour file becomes. ``"y"`` is the BT.601 luma, rounded to the levels 16 to 235 of
         255, and ``"rgb"`` keeps the three channels. A grey file is the same in every mode.
+    band : int, optional
+        Which band of a (height, width, bands) cube, or channel of a colour image, from 0.
+    variable : str, optional
+        Which array of a MATLAB file, or ``name{3}`` for one cell. By default its only matrix.
 
     Returns
     -------
@@ -77,7 +85,9 @@ def load_image(
     >>> benchkit.load_image("ramp.npy")
     array([[0. , 0.2, 1. ]])
     """
-    picture = read_picture(path, page=page, max_megapixels=max_megapixels)
+    picture = read_picture(
+        path, page=page, max_megapixels=max_megapixels, band=band, variable=variable
+    )
     return pixels_of(picture, value_range, colour)
 
 
@@ -88,25 +98,32 @@ def image_from_array(
     return pixels_of(picture_from_array(array, name, max_megapixels=max_megapixels), value_range)
 
 
-def picture_from_array(array: Any, name: str, *, max_megapixels: float = 100) -> Picture:
+def picture_from_array(
+    array: Any, name: str, *, max_megapixels: float = 100, band: int | None = None
+) -> Picture:
     """Check an array, keeping its channels and its depth."""
-    request = Request(name, max_megapixels=max_megapixels)
+    request = Request(name, max_megapixels=max_megapixels, band=band)
     if np.ma.is_masked(array):
         raise request.refusal("it has masked pixels; fill them first")
     try:
         array = np.asarray(array)
     except (TypeError, ValueError):
         raise request.refusal("it is not a rectangular array of numbers") from None
-    npy.check_layout(array.shape, array.dtype, request)
-    return Picture.of(name, array)
+    npy.check_type(array.dtype, request)
+    return _with_band(Picture.of(name, array[npy.locate_band(array.shape, request)]), request)
 
 
 def read_picture(
-    path: str | os.PathLike[str], *, page: int | None = None, max_megapixels: float = 100
+    path: str | os.PathLike[str],
+    *,
+    page: int | None = None,
+    max_megapixels: float = 100,
+    band: int | None = None,
+    variable: str | None = None,
 ) -> Picture:
     """Decode an image file, keeping its channels and its depth."""
-    request = Request(os.fspath(path), page, max_megapixels)
-    with _open(Path(path), request) as file:
+    request = Request(os.fspath(path), page, max_megapixels, band, variable)
+    with open_file(Path(path), request) as file:
         kind, decode = _identify(file, request)
         return _decoded(lambda: decode(file, request), f"{kind} file", request)
 
@@ -125,10 +142,15 @@ def image_from_object(
 
 
 def picture_from_object(
-    image: Any, name: str, *, page: int | None = None, max_megapixels: float = 100
+    image: Any,
+    name: str,
+    *,
+    page: int | None = None,
+    max_megapixels: float = 100,
+    band: int | None = None,
 ) -> Picture:
     """Decode a Pillow image, keeping its channels and its depth."""
-    request = Request(name, page, max_megapixels)
+    request = Request(name, page, max_megapixels, band)
 
     def decode() -> Picture:
         request.check_size(image.height, image.width)
@@ -143,9 +165,24 @@ def picture_from_object(
 
 
 def _decoded(decode: Callable[[], Picture], kind: str, request: Request) -> Picture:
+    with decoding(kind, request):
+        return _with_band(decode(), request)
+
+
+def _with_band(picture: Picture, request: Request) -> Picture:
+    """Keep the channel that was asked for, unless the decoder has taken it from a cube."""
+    if request.band is None or request.is_band_chosen:
+        return picture
+    band = request.choose_band(picture.samples.shape[2])
+    return replace(picture, samples=picture.samples[..., [band]])
+
+
+@contextlib.contextmanager
+def decoding(kind: str, request: Request) -> Iterator[None]:
+    """Turn any failure into one line that names the file, and on success give its notices."""
     try:
         with _quiet_decoders():
-            picture = decode()
+            yield
     except InputError:
         raise
     except MemoryError:
@@ -157,10 +194,10 @@ def _decoded(decode: Callable[[], Picture], kind: str, request: Request) -> Pict
         ) from None
     for text in request.notices:
         notice(text)
-    return picture
 
 
-def _open(path: Path, request: Request) -> BinaryIO:
+def open_file(path: Path, request: Request) -> BinaryIO:
+    """Open a regular file for reading, or say why not."""
     try:
         if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
             raise request.refusal("it is a folder" if path.is_dir() else "not a regular file")
@@ -179,8 +216,12 @@ def _identify(file: BinaryIO, request: Request) -> tuple[str, Decoder]:
     for kind, (signatures, decode) in _DECODERS.items():
         if start.startswith(signatures):
             return kind, decode
+    if start.startswith(b"RIFF") and start[8:12] == b"WEBP":
+        return "WebP", pillow.read_webp
     if start.startswith(b"version https://git-lfs"):
         raise request.refusal("not an image but a Git LFS pointer; run git lfs pull")
+    if start and request.name.lower().endswith(".mat"):  # Format 4 has no signature.
+        return "MATLAB", matlab.read
     raise request.refusal(f"not a {FORMAT_NAMES} image" if start else "the file is empty")
 
 

@@ -1,4 +1,4 @@
-"""What is asked of a decoder: which page, and up to what size."""
+"""What is asked of a decoder: which page, band and array, and up to what size."""
 
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from benchkit.errors import InputError
 
 PAGE_OPTION = "--page N (page in Python)"
+BAND_OPTION = "--band N (band in Python)"
 _SIZE_OPTION = "--max-megapixels (max_megapixels in Python)"
 
 
@@ -16,13 +17,19 @@ class Request:
     name: str
     page: int | None = None
     max_megapixels: float = 100
+    band: int | None = None
+    variable: str | None = None
     notices: list[str] = field(default_factory=list)
+    is_band_chosen: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.max_megapixels, Real) and self.max_megapixels > 0):
             raise InputError(f"{_SIZE_OPTION} must be above 0, not {self.max_megapixels}")
-        if not (self.page is None or (isinstance(self.page, Integral) and self.page >= 0)):
-            raise InputError(f"{PAGE_OPTION} takes a whole number from 0, not {self.page}")
+        for option, value in ((PAGE_OPTION, self.page), (BAND_OPTION, self.band)):
+            if not (value is None or (isinstance(value, Integral) and value >= 0)):
+                raise InputError(f"{option} takes a whole number from 0, not {value}")
+        if not isinstance(self.variable, str | None):
+            raise InputError(f"variable takes the name of an array, not {self.variable}")
 
     def refusal(self, cause: str) -> InputError:
         """Return the error that names the image and a cause."""
@@ -51,11 +58,20 @@ class Request:
             raise self.refusal(f"no page {self.page} for {PAGE_OPTION}: the file {held}")
         return int(self.page or 0)
 
+    def choose_band(self, count: int) -> int:
+        """Return the band that was asked for, out of `count`."""
+        assert self.band is not None
+        if self.band >= count:
+            held = f"has {count} bands, 0 to {count - 1}" if count > 1 else "has only band 0"
+            raise self.refusal(f"no band {self.band} for {BAND_OPTION}: it {held}")
+        self.is_band_chosen = True
+        return int(self.band)
+
     def review_stack(self, shape: tuple[int, ...]) -> None:
         """Give a notice if (pages, height, width) may really be (height, width, bands)."""
         count, height, width = shape
         if count > 1 and not (count < min(height, width) or height == width != count):
             self.notices.append(
                 f"{self.name} is {count}x{height}x{width}, and pages run along its first axis, so"
-                f" this is a {height}x{width} slice; if its bands are last, move them first"
+                f" this is a {height}x{width} slice; if its bands are last, use {BAND_OPTION}"
             )

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,15 +10,13 @@ import benchkit
 
 Layout = Literal["count-first", "count-last", "rows", "columns"]
 
-_RESAVE = "in MATLAB or Octave, save it again with save(file, name, '-v7')"
-
 
 def read_bank(file: Path, variable: str | None, layout: Layout | None) -> np.ndarray:
     """Return a file's filters or atoms in an array of shape (count, height, width)."""
     file = Path(file)
     is_matlab = file.suffix.lower() == ".mat"
+    array = benchkit.load_array(file, variable)
     try:
-        array = _chosen(_read_matlab(file) if is_matlab else _read_numpy(file), variable)
         if array.dtype == object:
             return _stacked(array, layout)
         if array.ndim == 4 and np.squeeze(array).ndim == 3:  # A network's layer, with one channel.
@@ -26,62 +24,6 @@ def read_bank(file: Path, variable: str | None, layout: Layout | None) -> np.nda
         return _arranged(array, layout or _evident_layout(array.shape, is_matlab))
     except benchkit.InputError as error:
         raise benchkit.InputError(f"{file.name} {error}") from None
-
-
-def _read_numpy(file: Path) -> dict[str, Any]:
-    if file.suffix.lower() not in (".npy", ".npz"):
-        raise benchkit.InputError("is not a .npy, .npz or .mat file")
-    with file.open("rb") as stream:
-        try:
-            found = np.load(stream, allow_pickle=False)
-            return {"": found} if isinstance(found, np.ndarray) else dict(found)
-        except Exception as error:  # A damaged file raises errors of many kinds.
-            raise benchkit.InputError(
-                "is damaged, or holds pickled objects, which are never loaded; save one array of"
-                " numbers with numpy.save"
-            ) from error
-
-
-def _read_matlab(file: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    with file.open("rb") as stream:
-        try:
-            found = loadmat(stream)
-        except NotImplementedError:
-            raise benchkit.InputError(
-                f"has MATLAB's format 7.3, which is HDF5; {_RESAVE}"
-            ) from None
-        except Exception as error:
-            raise benchkit.InputError(f"is damaged, or no binary MATLAB file; {_RESAVE}") from error
-    return {name: value for name, value in found.items() if not name.startswith("__")}
-
-
-def _chosen(variables: dict[str, Any], name: str | None) -> np.ndarray:
-    arrays = {
-        key: value
-        for key, value in variables.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufcO"
-    }
-    if name is not None and "" in variables:
-        raise benchkit.InputError("holds one array, which has no name; leave out variable")
-    # MATLAB stores even a number as a matrix, and a file often has a few beside its bank.
-    banks = [key for key, value in arrays.items() if _may_be_bank(value)] or list(arrays)
-    if name is None and len(banks) == 1:
-        return arrays[banks[0]]
-    if name in arrays:
-        return arrays[name]
-    if not arrays:
-        raise benchkit.InputError("holds no full array of numbers, outside any struct")
-    problem = "holds several arrays" if name is None else f"has no array '{name}'"
-    choices = " or ".join(f"variable={key} {arrays[key].shape}" for key in banks)
-    raise benchkit.InputError(f"{problem}; choose {choices}")
-
-
-def _may_be_bank(array: np.ndarray) -> bool:
-    if array.dtype == object:
-        return all(isinstance(cell, np.ndarray) and _may_be_bank(cell) for cell in array.flat)
-    return array.ndim > 2 or np.squeeze(array).ndim == 2
 
 
 def _stacked(cells: np.ndarray, layout: Layout | None) -> np.ndarray:

@@ -51,8 +51,8 @@ def test_a_name_that_is_not_utf8_can_be_written(tmp_path):
 
 
 def test_formats_that_are_not_read_get_a_notice(tmp_path):
-    fill(tmp_path, "b.HEIC", "c.webp")
-    with pytest.raises(InputError, match=r"holds no .* only \.heic, \.webp"):
+    fill(tmp_path, "b.HEIC", "c.jxl")
+    with pytest.raises(InputError, match=r"holds no .* only \.heic, \.jxl"):
         find_images(tmp_path)
     fill(tmp_path, "a.png")
     with pytest.warns(Notice, match=r"2 file.*b\.HEIC"):

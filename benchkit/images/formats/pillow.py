@@ -1,4 +1,4 @@
-"""JPEG, BMP and the later frames of an animated PNG, by Pillow.
+"""JPEG, BMP, WebP and the later frames of an animated PNG, by Pillow.
 
 Its decoders are called directly, since ``Image.open`` has a size limit of its own.
 """
@@ -31,6 +31,13 @@ def read_bmp(file: BinaryIO, request: Request) -> Picture:
     from PIL.BmpImagePlugin import BmpImageFile
 
     return _decode(BmpImageFile(file), request)
+
+
+def read_webp(file: BinaryIO, request: Request) -> Picture:
+    """Decode a lossy or lossless WebP, or one frame of an animated one, and turn it upright."""
+    from PIL.WebPImagePlugin import WebPImageFile
+
+    return _decode(WebPImageFile(file), request)
 
 
 def read_animated_png(file: BinaryIO, request: Request) -> Picture:

@@ -86,6 +86,8 @@ def _interpret(page: Any, request: Request) -> Picture:
     bits = page.bitspersample if isinstance(page.bitspersample, int) else 8 * stored.itemsize
     peak = 2**bits - 1 if stored.dtype.kind == "u" and bits <= 16 else None
 
+    if model == "MINISBLACK" and request.band is not None:
+        return Picture(request.name, stored[..., [request.choose_band(stored.shape[2])]], peak)
     count = _COLOUR_CHANNELS[model]
     picture = Picture(request.name, stored[..., :count], peak, is_inverted=model == "MINISWHITE")
     picture = _with_alpha(picture, stored[..., count:], page.extrasamples, request)

@@ -57,7 +57,7 @@ def test_every_layout_gives_the_same_bank(tmp_path, name, content, options):
         ("a.mat", {"f": BANK, "g": BANK}, "", r"variable=f \(12, 3, 3\) or variable=g"),
         ("a.mat", {"f": BANK}, ":variable=F", "no array 'F'; choose variable=f"),
         ("a.mat", {"model": {"f": BANK}}, "", "outside any struct"),
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(512), "", "7.3.*-v7"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(512), "", "damaged"),
         ("a.mat", b"# Created by Octave", "", "no binary MATLAB file"),
         ("a.npy", CELLS, "", "pickled objects, which are never loaded"),
         ("a.npz", {"f": CELLS}, "", "pickled objects, which are never loaded"),
@@ -67,5 +67,5 @@ def test_every_layout_gives_the_same_bank(tmp_path, name, content, options):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_doubtful_file_is_refused_with_the_choices(tmp_path, name, content, options, cause):
-    with pytest.raises(benchkit.InputError, match=f"^{name} .*{cause}"):
+    with pytest.raises(benchkit.InputError, match=f"{name}:? .*{cause}"):
         benchkit.frame(f"filters:file={saved(tmp_path, name, content)}{options}", (6, 6))
