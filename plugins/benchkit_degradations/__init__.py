@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import benchkit
 from benchkit_degradations.bicubic import enlarge
-from benchkit_degradations.blur import Blur
+from benchkit_degradations.blur import Blur, MotionBlur
 from benchkit_degradations.downsample import Downsample
 from benchkit_degradations.inpaint import Inpaint
 from benchkit_degradations.noise import Identity, Noise
@@ -24,5 +24,6 @@ def benchkit_degradations() -> dict[str, Callable[..., benchkit.Degradation]]:
         "inpaint": Inpaint,
         "noiselet": Noiselet,
         "blur": Blur,
+        "motion-blur": MotionBlur,
         "downsample": Downsample,
     }

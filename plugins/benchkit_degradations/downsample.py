@@ -92,6 +92,6 @@ class _CellMeans:
         areas = np.outer(self._heights, self._widths).astype(self.dtype)
         image = self.adjoint(measurements * areas)
         for _ in range(_REFINEMENTS):
-            image = smooth(image)
+            image = smooth.forward(image)
             image += self.adjoint((measurements - self.forward(image)) * areas)
         return image

@@ -103,7 +103,7 @@ class Noiselet(Noisy):
         for width in _SMOOTHING:
             self.adjoint((measurements - self.forward(image)) / rate, update)
             update += image
-            GaussianFilter(width / rate**0.5, self.shape, self.dtype)(update, image)
+            GaussianFilter(width / rate**0.5, self.shape, self.dtype).forward(update, image)
         image += self.adjoint(measurements - self.forward(image), update)
         return image
 

@@ -11,16 +11,19 @@ import benchkit
 _MARGIN = 32  # Pixels; several times the reach of the filter for the usual blurs.
 _NEGLIGIBLE = 1e-6  # Of the largest tap; above the rounding errors of float32.
 _TOLERANCE = 1e-3  # Of a blurred probe's peak; above what dropping negligible taps can change.
+_RESIDUAL = 1e-6  # Of the normal equations' right side; a smaller one changes no PSNR by 0.01 dB.
+_MAX_ITERATIONS = 2000  # Over twice what 25 pixels of motion take at the least tuned balance.
 
 
 @dataclass
 class WienerDeconvolution(benchkit.Solver):
     """Wiener deconvolution: undo a shift-invariant blur by one linear filter.
 
-    In the Fourier domain, ``X = conj(H) Y / (|H|^2 + balance |L|^2)``, where H is the blur and L
-    the five-point Laplacian. The image is first mirrored into a margin of at least 32 pixels, so
-    that its opposite edges do not meet. The kernel is the degradation's response to an impulse,
-    and need not be symmetric.
+    It minimises ``|A x - y|^2 + balance |L x|^2``, where A is the blur and L the five-point
+    Laplacian. Away from the border, that is ``X = conj(H) Y / (|H|^2 + balance |L|^2)`` in the
+    Fourier domain, where H is the degradation's response to an impulse. This filter, applied to
+    the mirrored image, is the start. Conjugate gradients then fit the blur's own border, from
+    which a kernel such as a motion blur would ring across the whole image.
 
     Parameters
     ----------
@@ -38,14 +41,42 @@ class WienerDeconvolution(benchkit.Solver):
     # The default was chosen on the `tuning` images, for blur:width=1.5:sigma=5.
     balance: Annotated[float, benchkit.Range(0, open_low=True, tune=(0.001, 0.4))] = 0.02
 
-    def solve(self, problem: benchkit.Problem, frame: object = None) -> np.ndarray:
-        """Filter the mirrored image, and crop it."""
+    def solve(self, problem: benchkit.Problem, frame: object = None) -> benchkit.Solution:
+        """Filter the mirrored image, crop it, and correct it for the border."""
         kernel = blur_kernel(problem)
         from skimage.restoration import wiener
 
         margin = max(_MARGIN, *kernel.shape)
         mirrored = np.pad(problem.observed.reshape(problem.shape), margin, "symmetric")
-        return wiener(mirrored, kernel, self.balance, clip=False)[margin:-margin, margin:-margin]
+        filtered = wiener(mirrored, kernel, self.balance, clip=False)
+        return self._minimise(problem, filtered[margin:-margin, margin:-margin])
+
+    def _minimise(self, problem: benchkit.Problem, start: np.ndarray) -> benchkit.Solution:
+        """Solve ``(A* A + balance L L) x = A* y``."""
+        from scipy.ndimage import laplace
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        blur, iterations = problem.operator, 0
+
+        def normal(flat: np.ndarray) -> np.ndarray:
+            image = flat.reshape(problem.shape)
+            return blur.adjoint(blur.forward(image)) + self.balance * laplace(laplace(image))
+
+        def report(flat: np.ndarray) -> None:
+            nonlocal iterations
+            iterations += 1
+            problem.report(iterations, flat.reshape(problem.shape))
+
+        found, unconverged = cg(
+            LinearOperator((start.size, start.size), normal, dtype=float),
+            blur.adjoint(problem.observed).ravel().astype(float),
+            start.ravel(),
+            rtol=_RESIDUAL,
+            maxiter=_MAX_ITERATIONS,
+            callback=report,
+        )
+        image = found.reshape(problem.shape).astype(problem.observed.dtype)
+        return benchkit.Solution(image, max(iterations, 1), not unconverged)
 
 
 def blur_kernel(problem: benchkit.Problem) -> np.ndarray:

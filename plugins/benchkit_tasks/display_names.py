@@ -31,6 +31,11 @@ def _inpainting(p: Mapping[str, Any]) -> str:
     return "Inpainting" if has_mask else f"Inpainting, {100 * p['missing']:g}% missing"
 
 
+def _deblurring(p: Mapping[str, Any]) -> str:
+    has_file = p.get("kernel") is not None  # As for a mask.
+    return "Deblurring" if has_file else f"Deblurring, width {p['width']:g}"
+
+
 def _super_resolution(p: Mapping[str, Any]) -> str:
     return f"Super-resolution, {'bicubic, ' * (p['kernel'] == 'bicubic')}factor {p['factor']}"
 
@@ -62,7 +67,10 @@ _NAMES: dict[str, dict[str, Any]] = {
         "identity": _noisy(lambda p: "Approximation"),
         "inpaint": _noisy(_inpainting),
         "noiselet": _noisy(lambda p: f"Compressive sensing, rate {p['rate']:g}"),
-        "blur": _noisy(lambda p: f"Deblurring, width {p['width']:g}"),
+        "blur": _noisy(_deblurring),
+        "motion-blur": _noisy(
+            lambda p: f"Motion deblurring, length {p['length']:g}, angle {p['angle']:g}"
+        ),
         "downsample": _noisy(_super_resolution),
     },
     "solver": {

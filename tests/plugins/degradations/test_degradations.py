@@ -12,7 +12,7 @@ from skimage.transform import downscale_local_mean
 import benchkit
 from benchkit.kernels import threads
 
-NAMES = ["identity", "noise", "inpaint", "noiselet", "blur", "downsample"]
+NAMES = ["identity", "noise", "inpaint", "noiselet", "blur", "motion-blur", "downsample"]
 SPECS = [*NAMES, "noiselet:rate=1", "blur:width=6", "downsample:factor=3"]
 shapes = st.tuples(st.integers(1, 45), st.integers(1, 45))
 

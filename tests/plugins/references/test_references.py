@@ -40,7 +40,7 @@ class Linear(benchkit.Degradation):
         return self.function(image)
 
     def adjoint(self, measurements):
-        raise AssertionError("deconvolution needs no adjoint")
+        raise AssertionError("finding the kernel needs no adjoint")
 
 
 def pose(degradation, image=IMAGE, dtype=np.float64, monitor=None):
@@ -126,16 +126,22 @@ def test_biharmonic_solves_its_equation_and_keeps_the_known_pixels():
 @pytest.mark.parametrize(
     ("spec", "balance"), [("wiener-deconvolution", 0.02), ("wiener-deconvolution:balance=1", 1)]
 )
-def test_deconvolution_follows_its_definition_for_a_skewed_kernel(spec, balance):
-    problem = pose(Linear(lambda image: ndimage.convolve(2 * image, SKEWED)))
-    mirrored = np.pad(problem.observed, 32, "symmetric")
-    impulse = np.zeros_like(mirrored)
-    impulse[0, 0] = 1
-    blur = np.fft.fft2(ndimage.convolve(2 * impulse, SKEWED, mode="wrap"))
-    laplacian = np.fft.fft2(ndimage.laplace(impulse, mode="wrap"))
-    gain = blur.conj() / (np.abs(blur) ** 2 + balance * np.abs(laplacian) ** 2)
-    expected = np.fft.ifft2(gain * np.fft.fft2(mirrored)).real[32:-32, 32:-32]
-    assert np.allclose(solve(spec, problem).image, expected, 0, 1e-10)
+@pytest.mark.parametrize(
+    "blur", ["blur:width=1", "motion-blur:length=7:angle=30", "blur:kernel={}"]
+)
+def test_deconvolution_minimises_its_objective_up_to_the_border(spec, balance, blur, tmp_path):
+    np.save(tmp_path / "k.npy", SKEWED[:, 1:])
+    problem = pose(blur.format(tmp_path / "k.npy") + ":sigma=2", IMAGE[:14, :17])
+    units = np.eye(14 * 17).reshape(-1, 14, 17)
+    blurring, laplacian = (
+        np.array([apply(unit).ravel() for unit in units]).T
+        for apply in (problem.operator.forward, ndimage.laplace)
+    )
+    normal = blurring.T @ blurring + balance * laplacian.T @ laplacian
+    expected = np.linalg.solve(normal, blurring.T @ problem.observed.ravel())
+    found = solve(spec, problem)
+    assert found.converged
+    assert np.allclose(found.image.ravel(), expected, 0, 1e-4)
 
 
 @pytest.mark.parametrize("mode", ["reflect", "wrap", "constant"])
