@@ -122,12 +122,22 @@ def defines(degradation: Degradation, method: str) -> bool:
     return callable(found) and getattr(found, "__func__", None) is not getattr(Degradation, method)
 
 
+def has_own_noise(degradation: Degradation) -> bool:
+    """Say whether a degradation's noise is other than Gaussian."""
+    return defines(degradation, "draw_measurements") or defines(degradation, "stabilise")
+
+
 def observe(
     image: np.ndarray, degradation: Degradation, rng: np.random.Generator, dtype: Any
 ) -> Observation:
     """Measure an image and add the degradation's noise."""
-    lock = Lock()
-    bound, operator = set_up_degradation(degradation, image.shape, rng, dtype, lock)
+    return measure(image, *bind_degradation(degradation, image.shape, rng, dtype), rng)
+
+
+def measure(
+    image: np.ndarray, bound: Degradation, operator: Operator, rng: np.random.Generator
+) -> Observation:
+    """Do as `observe` does, with a degradation that is already bound."""
     measurements = operator.forward(image)
     noise_norm = 0.0
     if defines(bound, "draw_measurements"):
@@ -144,7 +154,7 @@ def observe(
         measurements += noise
         noise_norm = float(np.linalg.norm(noise))
     measurements.flags.writeable = False
-    return Observation(_with_guarded_estimate(bound, lock), operator, measurements, noise_norm)
+    return Observation(bound, operator, measurements, noise_norm)
 
 
 class _Stabilised(Degradation):

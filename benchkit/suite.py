@@ -145,6 +145,16 @@ class Suite:
         its tracks to agree.
     scores : Path or None
         A folder of scores that ship with the suite, so that bundled entries need not be computed.
+    colour : str
+        ``"grey"``, the default; ``"y"`` for the BT.601 luma; or ``"rgb"``.
+    measured, tuning_measured : sequence
+        Real measurements of `data` and of `tuning_data`, in place of simulated ones: a folder,
+        files or arrays, paired with the clean images by name.
+    crop : int or str
+        Each image loses its last rows and columns, until its sides are multiples of this.
+    shave : int or str
+        The width of a border that PSNR and SSIM leave out, in tuning too. Like `crop`, it may be
+        the name of a parameter of the degradation, such as ``"factor"``.
 
     Examples
     --------
@@ -168,3 +178,8 @@ class Suite:
     task: str | None = None
     track: str | None = None
     scores: Path | None = None
+    colour: str | None = None
+    measured: Sequence[Any] = ()
+    tuning_measured: Sequence[Any] = ()
+    crop: int | str | None = None
+    shave: int | str | None = None

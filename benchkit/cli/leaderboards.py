@@ -83,7 +83,7 @@ def print_verdicts(overall: Sequence[Leaderboard], only: Collection[str] | None 
         for entrant in added[:MOST_NAMES]:
             first, *tasks = verdict(table, entrant)
             say()
-            say(f"Verdict on {table.task.dataset}")
+            say(f"Verdict on {table.task.images}")
             print_paragraph(first)
             for text in tasks:
                 print_paragraph(text, "  - ")

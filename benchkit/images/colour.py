@@ -72,7 +72,7 @@ class ColourSpace:
         If it holds measurements, `ones` are those of a white image: an offset is degraded too.
         """
         pairs = zip(self.rows, self.offsets, strict=True)
-        return [colours @ row + offset * ones for row, offset in pairs]
+        return [colours[..., : len(row)] @ row + offset * ones for row, offset in pairs]
 
     def to_colours(self, channels: list[np.ndarray]) -> np.ndarray:
         """Return the image, of shape (height, width, colours), that has these channels."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from benchkit.ranking.rows import Row
+from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import TaskRecords
 from benchkit.text import listing
 
@@ -29,6 +29,17 @@ def untuned_sizes(rows: Sequence[Row]) -> list[str]:
         f"The size was not tuned for {listing(fixed)}, but it was for the others."
         " To tune a parameter, give a range, as in block=4..32."
     ]
+
+
+def below_references(board: Leaderboard) -> list[str]:
+    """Return a sentence on the reference methods that more than half of the entries end below."""
+    metric, entries, parts = board.metric, len(board.rows), []
+    for reference in board.references:
+        margins = (metric.sign * (reference.score - row.score) for row in board.rows)
+        if 2 * (below := sum(margin > metric.resolution for margin in margins)) > entries:
+            parts.append(f"{below} of {entries} below {reference.entrant}")
+    sentence = f"Most transforms end below a method without a transform: {'; '.join(parts)}."
+    return [sentence] * bool(parts)
 
 
 def _by(entries: TaskRecords, field: str) -> dict[str, list[str]]:

@@ -12,9 +12,10 @@ import numpy as np
 from benchkit.components.registry import installed_registry
 from benchkit.errors import InputError, suggest
 from benchkit.ranking import statistics, tasks
-from benchkit.ranking.caveats import caveats, untuned_sizes
+from benchkit.ranking.caveats import below_references, caveats, untuned_sizes
 from benchkit.ranking.metric import PSNR, RankingMetric, find_metric
 from benchkit.ranking.names import method_names, task_names
+from benchkit.ranking.protocol import protocol_notes
 from benchkit.ranking.rows import Leaderboard, Row, mean_of_known, summarise
 from benchkit.ranking.tasks import Cells, Entrant, ImageSeed, Record, Task, TaskRecords
 from benchkit.ranking.timings import SavedTimings, choose_setting, read_timings, timing_notes
@@ -70,7 +71,11 @@ def rank_tasks(
     datasets = list(dict.fromkeys(board.task.dataset for board in boards))
     return sorted(
         boards,
-        key=lambda b: (datasets.index(b.task.dataset), b.part["order"] if b.part else math.inf),
+        key=lambda board: (
+            datasets.index(board.task.dataset),
+            board.task.conditions.of_reading,
+            board.part["order"] if board.part else math.inf,
+        ),
     )
 
 
@@ -129,7 +134,8 @@ def _fill(
     board.first_estimate = _first_estimate([*complete.values(), *references.values()], samples)
     _join_times(board, timings)
     board.caveats = caveats(complete | references)
-    board.notes += board.caveats + untuned_sizes(board.rows)
+    board.notes += board.caveats + untuned_sizes(board.rows) + below_references(board)
+    board.notes += protocol_notes(board.task.conditions, records)
     board.notes += dict.fromkeys(filter(None, (record.get("published") for record in records)))
 
 

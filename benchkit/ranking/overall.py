@@ -26,7 +26,8 @@ def overall_tables(
     """
     groups: dict[Task, list[Leaderboard]] = defaultdict(list)
     for board in boards:
-        groups[Task(board.task.dataset, "overall", "", board.task.dtype)].append(board)
+        dataset, _, _, dtype, conditions = board.task
+        groups[Task(dataset, "overall", "", dtype, conditions.of_reading)].append(board)
     tables = []
     for task, own in groups.items():
         if any(map(_has_track, own)):

@@ -160,8 +160,7 @@ class Leaderboard:
     def title(self) -> str:
         """A heading for the table."""
         if self.boards:
-            precision = "" if self.task.dtype == "float64" else f" in {self.task.dtype}"
-            return f"Overall on {self.task.dataset}{precision}"
+            return f"Overall on {self.task.setting}"
         return f"{self.name}: {self.task}" if self.name else str(self.task)
 
     @property

@@ -115,7 +115,7 @@ def find_sweeps(boards: Sequence[Leaderboard]) -> list[Sweep]:
         names = tuple(_parse(getattr(board.task, role))[0] for role in ROLES)
         for role in ROLES if board.rows else ():
             for key, value in _numbers(getattr(board.task, role)):
-                family = ((role, key), board.task.dataset, board.task.dtype, names)
+                family = ((role, key), board.task._replace(degradation="", solver=""), names)
                 families[family].append((value, board))
     found = (
         _sweep(part, swept)

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from benchkit.store.conditions import USUAL, Conditions
 from benchkit.store.records import Record
 from benchkit.text import count, listing
 
@@ -29,11 +30,26 @@ class Task(NamedTuple):
     degradation: str
     solver: str
     dtype: str
+    conditions: Conditions = USUAL
 
     def __str__(self) -> str:
-        precision = "" if self.dtype == "float64" else f" in {self.dtype}"
-        solver = self.solver or "reference methods"
-        return f"{self.degradation} by {solver} on {self.dataset}{precision}"
+        return f"{self.degradation} by {self.solver or 'reference methods'} on {self.setting}"
+
+    @property
+    def images(self) -> str:
+        """The dataset's name, with any unusual conditions."""
+        return self.dataset + self.conditions.suffix
+
+    @property
+    def setting(self) -> str:
+        """The same, with an unusual precision."""
+        return self.images + ("" if self.dtype == "float64" else f" in {self.dtype}")
+
+    def as_columns(self) -> dict[str, Any]:
+        """Return its fields, with one for each of its conditions."""
+        fields = self._asdict()
+        conditions: dict[str, Any] = fields.pop("conditions")._asdict()
+        return fields | conditions
 
 
 class Entrant(NamedTuple):
@@ -66,19 +82,21 @@ def natural_order(text: str) -> list[Any]:
 
 def group(records: Iterable[Record]) -> dict[Task, TaskRecords]:
     """Sort records into tasks and entries. The tasks' order does not depend on the records'."""
-    by_task: dict[tuple[str, ...], dict[tuple[str, str], Cells]]
+    by_task: dict[tuple[Any, ...], dict[tuple[str, str], Cells]]
     by_task = defaultdict(lambda: defaultdict(dict))
     for record in records:
         dtype = record.get("dtype") or "float64"
         solver, transform = record["solver"], record["transform"]
         if is_reference(record):
             solver, transform = "", solver
-        entries = by_task[record["dataset"], record["degradation"], solver, dtype]
+        entries = by_task[
+            record["dataset"], record["degradation"], solver, dtype, Conditions.of(record)
+        ]
         cells = entries[transform, record.get("boundary") or "none"]
         cells[record["image"], record["seed"]] = record
     return {
         Task(*task): {Entrant(*entrant): cells for entrant, cells in sorted(by_task[task].items())}
-        for task in sorted(by_task, key=lambda task: ([*map(natural_order, task)], task))
+        for task in sorted(by_task, key=lambda task: ([*map(natural_order, task[:-1])], task))
     }
 
 

@@ -14,6 +14,7 @@ from benchkit.ranking.rows import Leaderboard, Row
 from benchkit.ranking.tasks import Task
 from benchkit.report import columns, per_image
 from benchkit.report.latex import as_latex
+from benchkit.store.conditions import Conditions, condition_columns
 from benchkit.store.records import spreadsheet_safe
 from benchkit.text import printable
 
@@ -29,6 +30,7 @@ _OVERALL_COLUMNS = (
     *("interval_low", "interval_high", "wins", "images", "best_place", "worst_place"),
     *("redundancy", "seconds", "machine", "note"),
 )
+_RESERVED = (*_CSV_COLUMNS, *Conditions._fields)
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|&~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 
 
@@ -50,7 +52,7 @@ def _csv_ranked_cells(board: Leaderboard, row: Row) -> dict[str, Any]:
     if board.timed and row.timing:
         cells |= {f"timed_{key}": value for key, value in board.timed._asdict().items()}
     for spec, value in row.metrics.items():
-        cells[f"metric:{spec}" if spec in _CSV_COLUMNS else spec] = value
+        cells[f"metric:{spec}" if spec in _RESERVED else spec] = value
     return cells | {
         "baseline": str(board.baseline),
         "difference": row.difference or 0.0,
@@ -65,12 +67,13 @@ def _csv_ranked_cells(board: Leaderboard, row: Row) -> dict[str, Any]:
 
 
 def _board_name(task: Task) -> str:
-    return f"{task.degradation} by {task.solver}"
+    scoring = Conditions(crop=task.conditions.crop, shave=task.conditions.shave)
+    return f"{task.degradation} by {task.solver}{scoring.suffix}"
 
 
 def _csv_rows(boards: Sequence[Leaderboard]) -> Iterator[dict[str, Any]]:
     for board in boards:
-        task = board.task._asdict()
+        task = board.task.as_columns()
         if board.metric != PSNR:
             task["ranked_by"] = board.metric.label
         for row in board.table:
@@ -91,13 +94,14 @@ def _csv_cell(value: Any) -> Any:
 
 def _csv_table(boards: Sequence[Leaderboard]) -> tuple[list[str], list[dict[str, Any]]]:
     rows = list(_csv_rows(boards))
+    conditions = condition_columns(board.task.conditions for board in boards)
     if parts := [_board_name(each.task) for board in boards for each in board.boards]:
         label = boards[0].metric.label
-        column = f"metric:{label}" if label in _CSV_COLUMNS and label != "ssim" else label
+        column = f"metric:{label}" if label in _RESERVED and label != "ssim" else label
         metric = [] if label == PSNR.label else ["ranked_by", column]
-        return [*_OVERALL_COLUMNS, *metric, *dict.fromkeys(parts)], rows
-    further = {name for row in rows for name in row} - set(_CSV_COLUMNS)
-    return [*_CSV_COLUMNS, *sorted(further)], rows
+        return [*_OVERALL_COLUMNS, *conditions, *metric, *dict.fromkeys(parts)], rows
+    further = {name for row in rows for name in row} - set(_RESERVED)
+    return [*_CSV_COLUMNS, *conditions, *sorted(further)], rows
 
 
 def as_csv(

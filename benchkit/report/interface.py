@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 else:
     _ConcretePath = type(Path())  # Before Python 3.12, Path itself cannot be subclassed.
 
-_NAME_COLUMNS = ("dataset", "image", "transform", "boundary", "degradation", "solver", "baseline")
+_NAME_COLUMNS = (
+    *("dataset", "image", "transform", "boundary", "degradation", "solver", "baseline"),
+    "measured",
+)
 _USE_THE_FOLDER = "give the results folder, or the table from run() or load_results()"
 
 

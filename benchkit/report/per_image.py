@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from benchkit.ranking.overall import averaged_boards
 from benchkit.ranking.rows import Leaderboard, Row
-from benchkit.ranking.tasks import Task, natural_order
+from benchkit.ranking.tasks import natural_order
 from benchkit.report import columns
+from benchkit.store.conditions import Conditions, condition_columns
 from benchkit.text import count
 
 MEAN_ROW = "Mean"
-_CSV_START, _CSV_END = (*Task._fields, "image"), ("best", "metric", "note")
+_CSV_TASK, _CSV_END = ("dataset", "degradation", "solver", "dtype"), ("best", "metric", "note")
+_RESERVED = (*_CSV_TASK, *Conditions._fields, "image", *_CSV_END)
 
 
 class ImageRow(NamedTuple):
@@ -73,9 +75,9 @@ def csv_table(boards: Sequence[Leaderboard]) -> tuple[list[str], list[dict[str, 
     rows = []
     for board in boards:
         names = [heading(board, method) for method in board.table]
-        names = [f"entry:{n}" if n in (*_CSV_START, *_CSV_END) else n for n in names]
+        names = [f"entry:{n}" if n in _RESERVED else n for n in names]
         methods |= dict.fromkeys(names)
-        task = board.task._asdict() | {"metric": board.metric.label}
+        task = board.task.as_columns() | {"metric": board.metric.label}
         for row in image_rows(board):
             best = " and ".join(name for name, top in zip(names, row.is_best, strict=True) if top)
             scores = dict(zip(names, row.scores, strict=True))
@@ -83,4 +85,5 @@ def csv_table(boards: Sequence[Leaderboard]) -> tuple[list[str], list[dict[str, 
         if not names:
             rows.append(task)
         rows[-1]["note"] = " ".join([*columns.unranked_lines(board), *board.notes])
-    return [*_CSV_START, *methods, *_CSV_END], rows
+    conditions = condition_columns(board.task.conditions for board in boards)
+    return [*_CSV_TASK, *conditions, "image", *methods, *_CSV_END], rows

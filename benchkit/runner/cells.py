@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from benchkit.components.parameters import format_value
 from benchkit.runner.keys.files import digest_of
 from benchkit.runner.keys.keyed_specs import KeyedSpec, entry_versions
+from benchkit.store.conditions import USUAL, Conditions
 from benchkit.store.current import AXES
 from benchkit.store.records import COLUMNS, Record
 
@@ -39,6 +40,10 @@ class Configuration:
         For each axis that has one, the name to show in a paper.
     known_failure : dict or None
         A ``status``, ``error`` and perhaps ``traceback``, if it is known that the cells cannot run.
+    conditions : Conditions
+        The colour mode, the user's measurements, and the crop and the shaved border.
+    estimates_sigma : bool
+        Whether the degradation's sigma gives way to an estimate from the measurements.
     """
 
     transform: KeyedSpec
@@ -57,6 +62,8 @@ class Configuration:
     lower_is_better: tuple[str, ...] = ()
     display: dict[str, str] = field(default_factory=dict)
     known_failure: dict[str, Any] | None = None
+    conditions: Conditions = USUAL
+    estimates_sigma: bool = False
 
     @property
     def axes(self) -> dict[str, KeyedSpec]:
@@ -78,7 +85,9 @@ class Configuration:
         """Digest of all that decides its scores."""
         metrics = sorted((metric.spec, metric.digest) for metric in self.metrics)
         digests = (part.digest for part in self.axes.values())
-        return digest_of(self.framework, self.dtype, *digests, metrics)
+        # The measurements are in the image's digest, so their folder may be renamed.
+        conditions = (*self.conditions._replace(measured=""), self.estimates_sigma)
+        return digest_of(self.framework, self.dtype, *digests, metrics, *conditions)
 
     @cached_property
     def entry_versions(self) -> list[str]:
@@ -110,12 +119,14 @@ class Cell(NamedTuple):
     def description(self) -> Record:
         """Return the fields of its record that say which cell it is."""
         configuration = self.configuration
+        published = self.image.published if configuration.conditions == USUAL else {}
         return {
             "dataset": self.image.dataset,
             "image": self.image.name,
             **{axis: part.label for axis, part in configuration.axes.items()},
             "seed": self.seed,
             "dtype": configuration.dtype,
+            **configuration.conditions._asdict(),
             "tuned": configuration.tuned,
             "tuned_at_edge": configuration.tuned_at_edge,
             "tuned_on": configuration.tuned_on,
@@ -125,7 +136,7 @@ class Cell(NamedTuple):
             "display": configuration.display,
             "lower_is_better": list(configuration.lower_is_better),
             "sized": configuration.is_sized,
-            "published": self.image.published.get(configuration.degradation.spec),
+            "published": published.get(configuration.degradation.spec),
             "entry_versions": configuration.entry_versions,
             "role": self.role,
             "key": self.key,
@@ -135,10 +146,11 @@ class Cell(NamedTuple):
 
     def record(self, outcome: dict[str, Any]) -> Record:
         """Return its record, given a worker's outcome."""
-        labels = (metric.label for metric in self.configuration.metrics)
-        scores = dict(zip(labels, outcome.pop("scores", ()), strict=False))
+        further = (metric.label for metric in self.configuration.metrics[2:])
+        values = outcome.pop("scores", ())
+        scores = dict(zip(further, values[2:], strict=False))
         blank = dict.fromkeys((*COLUMNS, "curve", "previews", "provenance"))
-        headline = {name: scores.pop(name, None) for name in ("psnr", "ssim")}
+        headline = dict(zip(("psnr", "ssim"), values, strict=False))
         return blank | outcome | headline | {"metrics": scores} | self.description()
 
 

@@ -123,6 +123,7 @@ class Dispatcher:
                 is_shown and bool(self._store.folder),
                 role == "score",
                 role == "score" and self.saved is not None,
+                image.simulated_sigma,
             )
             yield index, job, image
 

@@ -179,6 +179,9 @@ def run(
     references: Any = (),
     recompute: bool = False,
     save_images: bool = False,
+    colour: str | None = None,
+    measured: Any = (),
+    tuning_measured: Any = (),
 ) -> pd.DataFrame:
     """Cross transforms, boundaries, degradations and solvers over images.
 
@@ -219,6 +222,11 @@ def run(
         Compute every cell, even if it is stored or its score ships with the suite.
     save_images : bool
         Write every restored image whole, as an 8-bit PNG file under ``out/images``.
+    colour : {"grey", "y", "rgb"}, default "grey"
+        What is scored of a colour image: its grey version, its BT.601 luma, or all three channels.
+    measured, tuning_measured : folder, files or arrays
+        Real measurements of `data` and of `tuning_data`, paired with them by name. The degradation
+        then says how they were made; by default it is noise whose sigma is estimated.
 
     Returns
     -------
@@ -242,7 +250,8 @@ def run(
     options = Suite(
         transforms, boundaries, degradations, solvers, metrics, data, tuning_data, seeds, dtype
     )
-    options = replace(options, references=references)
+    options = replace(options, references=references, colour=colour)
+    options = replace(options, measured=measured, tuning_measured=tuning_measured)
     folder = None if out is None else Path(out).expanduser()
     reading = ReadOptions(value_range, page, max_megapixels)
     how = Execution(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from benchkit.components.registry import Registry
@@ -59,6 +60,8 @@ class Experiment:
             tuple(map(self._keyed, components))
             for components in (plan.degradations, plan.solvers, plan.references, plan.metrics)
         )
+        if plan.estimates_sigma:
+            degradations = tuple(map(_with_estimated_sigma, degradations))
         for solver in (each for each in solvers if self._preflight.needs_frame(each) is False):
             raise InputError(f"{solver.label} uses no transform: give it as a reference, with -r")
         for solver in filter(self._preflight.needs_frame, references):
@@ -82,6 +85,8 @@ class Experiment:
                     p.kind: name for p in parts if (name := self._display.get((p.kind, p.label)))
                 },
                 known_failure=self._preflight.known_failure((*parts, *metrics)),
+                conditions=plan.conditions,
+                estimates_sigma=plan.estimates_sigma,
             )
 
     @property
@@ -106,7 +111,7 @@ class Experiment:
             # Image by image, so that a worker keeps its image and its degraded input.
             for image, seed, each in itertools.product(plan.images, range(plan.seeds), own):
                 specs = (part.spec for part in each.axes.values())
-                slot = (image.dataset, image.name, seed, each.dtype, *specs)
+                slot = (image.dataset, image.name, seed, each.dtype, each.conditions, *specs)
                 cells.setdefault(slot, Cell(each, image, seed))  # Parts of a suite may overlap.
 
         records: dict[tuple[Any, ...], Record] = {}
@@ -127,3 +132,9 @@ class Experiment:
             refusals |= skips
             pending = {slot: cell for slot, cell in cells.items() if cell.configuration in untuned}
         return list(records.values())
+
+
+def _with_estimated_sigma(degradation: KeyedSpec) -> KeyedSpec:
+    """Name a degradation so that it is not taken for the one with its default sigma."""
+    label, spec = (f"{text}:sigma=estimated" for text in (degradation.label, degradation.spec))
+    return replace(degradation, label=label, spec=spec)

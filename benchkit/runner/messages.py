@@ -16,7 +16,7 @@ class BuildJob(NamedTuple):
 
 
 class CellJob(NamedTuple):
-    """Run one cell."""
+    """Run one cell. A `simulated_sigma` replaces the degradation's own."""
 
     configuration: Configuration
     image_digest: str
@@ -25,6 +25,7 @@ class CellJob(NamedTuple):
     wants_previews: bool
     wants_first_estimate: bool
     wants_image: bool
+    simulated_sigma: float | None = None
 
 
 class CheckJob(NamedTuple):

@@ -26,6 +26,7 @@ class SavedImages:
         transform, boundary, degradation, solver = configuration.axes.values()
         task = f"{degradation.label}__{solver.label if transform.code else 'references'}"
         task += "" if configuration.dtype == "float64" else f"__{configuration.dtype}"
+        task += "".join(f"__{word}" for word in configuration.conditions.words)
         entry = transform.label if transform.code else solver.label
         entry += f"__{boundary.label}" if boundary.code else ""
         entry += f"__seed{cell.seed}" if cell.seed else ""

@@ -14,6 +14,7 @@ from typing import Any
 
 from benchkit.errors import InputError
 from benchkit.runner.cells import Cell, Configuration
+from benchkit.store.conditions import USUAL, Conditions
 from benchkit.store.current import AXES
 from benchkit.store.records import Record
 
@@ -27,7 +28,8 @@ class ShippedScores:
     """The scores in a folder. They stand for a cell only if all of this matches.
 
     That is: the image's pixels, seed 0, the precision, the four specs, the tuning images and the
-    values chosen on them. Every component must be one that is bundled with benchkit.
+    values chosen on them. Every component must be one that is bundled with benchkit, and the
+    conditions must be the usual ones: a simulation in grey, scored whole.
     """
 
     def __init__(self, folder: Path | None) -> None:
@@ -42,6 +44,8 @@ class ShippedScores:
                 self._lines[tuple(line["protocol"])].append((file, line))
 
     def _matching(self, configuration: Configuration) -> list[tuple[Any, Any]]:
+        if configuration.conditions != USUAL:
+            return []
         parts = configuration.axes.values()
         if any(part.plugin for part in (*parts, *configuration.metrics[:2])):
             return []
@@ -90,6 +94,8 @@ def shipped_text(records: Sequence[Record]) -> str:
     """Return the content of a file for the records of one dataset, all computed and ``ok``."""
     if any(r["status"] != "ok" or r["seed"] or r.get("shipped") for r in records):
         raise InputError("only computed scores of seed 0 can be shipped, and none may be missing")
+    if any(Conditions.of(record) != USUAL for record in records):
+        raise InputError("only scores of a simulation in grey, on whole images, can be shipped")
     images = sorted({record["image_digest"] for record in records})
     by_protocol: dict[tuple[Any, ...], dict[str, Record]] = defaultdict(dict)
     for record in records:

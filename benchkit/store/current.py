@@ -6,15 +6,22 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
+from benchkit.store.conditions import Conditions
 from benchkit.store.records import NAMES, Record
 
 AXES = ("transform", "boundary", "degradation", "solver")
+_LABELS = itemgetter(*NAMES, "dtype")
 
 
 def slot_of(record: Record) -> tuple[Any, ...]:
     """Return a record's place in the table, however its specs were spelled."""
     specs = (record["identity"][axis][0] for axis in AXES)
-    return (record["dataset"], record["image"], *specs, record["seed"], record["dtype"])
+    setting = (record["seed"], record["dtype"], Conditions.of(record))
+    return (record["dataset"], record["image"], *specs, *setting)
+
+
+def _names(record: Record) -> tuple[Any, ...]:
+    return (*_LABELS(record), Conditions.of(record))
 
 
 def current_records(records: Iterable[Record]) -> list[Record]:
@@ -42,22 +49,22 @@ def current_records(records: Iterable[Record]) -> list[Record]:
         *(r["dataset"] for r in current if last_run[r["key"]] == r["run"]),
     }
     relabelled = (_relabel(r, labels) for r in current if r["dataset"] in datasets)
-    return sorted(relabelled, key=itemgetter(*NAMES, "dtype"))
+    return sorted(relabelled, key=_names)
 
 
 def outdated(before: Iterable[Record], after: Sequence[Record]) -> list[Record]:
     """Return the records that have left the table without being replaced or renamed."""
-    names = itemgetter(*NAMES, "dtype")
-    kept = {mark for record in after for mark in (record["key"], names(record), slot_of(record))}
-    return [r for r in before if kept.isdisjoint((r["key"], names(r), slot_of(r)))]
+    kept = {mark for record in after for mark in (record["key"], _names(record), slot_of(record))}
+    return [r for r in before if kept.isdisjoint((r["key"], _names(r), slot_of(r)))]
 
 
 def _facts(record: Record) -> list[tuple[tuple[Any, ...], Any]]:
     """List what a record takes to be true, as pairs of a subject and a fact."""
     identity, dataset = record["identity"], record["dataset"]
     specs = [identity[axis][0] for axis in AXES]  # Two specs can share a key, as aliases do.
+    reading = Conditions.of(record).of_reading
     facts: list[tuple[tuple[Any, ...], Any]] = [
-        (("pixels", dataset, record["image"]), record["image_digest"]),
+        (("pixels", dataset, record["image"], reading), record["image_digest"]),
         (("filed by", dataset, record["key"], *specs), record["run"]),  # Or the image was renamed.
         (("has no boundary", identity["transform"][0]), identity["boundary"][0] == "none"),
     ]

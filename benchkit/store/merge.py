@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from benchkit.atomic import write_atomically
+from benchkit.store.conditions import Conditions
 from benchkit.store.current import AXES, slot_of
 from benchkit.store.folder import Store, check_format
-from benchkit.store.records import NAMES, Record, is_finished
+from benchkit.store.records import Record, cell_name, is_finished
 
 # Processors round differently; scores this close are the same result.
 _SAME_SCORE = {"float64": 1e-6, "float32": 1e-3}
@@ -71,7 +72,8 @@ def _mixed_versions(cells: list[Sourced]) -> list[str]:
     first: dict[str, tuple[Any, Path]] = {}
     conflicts: dict[str, str] = {}
     for folder, record in cells:
-        subjects = [(f"image {record['dataset']}/{record['image']}", record["image_digest"])]
+        image = f"{record['dataset']}/{record['image']}{Conditions.of(record).of_reading.suffix}"
+        subjects = [(f"image {image}", record["image_digest"])]
         for axis in AXES:
             identity = record["identity"][axis]
             subjects += [(f"{axis} {name}", identity) for name in {record[axis], identity[0]}]
@@ -88,7 +90,7 @@ def _disagreements(by_slot: dict[tuple[Any, ...], list[Sourced]]) -> list[str]:
         finished = [candidate for candidate in candidates if is_finished(candidate[1])]
         finished = [each for each in finished if not each[1].get("shipped")]  # Those are rounded.
         if any(not _agree(finished[0][1], other) for _, other in finished[1:]):
-            cell = " ".join(str(finished[0][1][name]) for name in NAMES)
+            cell = cell_name(finished[0][1])
             outcomes = "; ".join(f"{_outcome(record)} in {folder}" for folder, record in finished)
             conflicts.append(f"{cell}: {outcomes}")
     return conflicts

@@ -7,6 +7,8 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from benchkit.store.conditions import Conditions, condition_columns
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -19,12 +21,20 @@ _AFTER_METRICS = (
     *("tuned", "tuned_at_edge", "dtype", "threads", "machine"),
 )
 COLUMNS = (*_BEFORE_METRICS, *_AFTER_METRICS)
-_NUMBERS = ("psnr", "ssim", "seconds", "input_psnr", "redundancy")
+SIGMA_COLUMN = "estimated_sigma"
+OPTIONAL_COLUMNS = (*Conditions._fields, SIGMA_COLUMN)  # A table has those that some row needs.
+_NUMBERS = ("psnr", "ssim", "seconds", "input_psnr", "redundancy", SIGMA_COLUMN)
+_RESERVED = (*COLUMNS, *OPTIONAL_COLUMNS)
 
 
 def is_finished(record: Record) -> bool:
     """Say whether a record stands for good. Any other is retried by the next run."""
     return record["status"] in ("ok", "skipped")
+
+
+def cell_name(record: Record) -> str:
+    """Return the words that say which cell a record is of."""
+    return " ".join(str(record[name]) for name in NAMES) + Conditions.of(record).suffix
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -35,16 +45,20 @@ def spreadsheet_safe(text: str) -> str:
 
 def _layout(records: Sequence[Record]) -> tuple[list[str], Iterator[list[Any]]]:
     metrics = sorted({name for record in records for name in record["metrics"]})
+    conditions = condition_columns(map(Conditions.of, records))
+    sigma = [SIGMA_COLUMN] * any(record.get(SIGMA_COLUMN) is not None for record in records)
     rows = (
         [
             *(record[column] for column in _BEFORE_METRICS),
             *(record["metrics"].get(name) for name in metrics),
             *(record[column] for column in _AFTER_METRICS),
+            *(getattr(Conditions.of(record), column) for column in conditions),
+            *(record.get(column) for column in sigma),
         ]
         for record in records
     )
-    headings = [f"metric:{name}" if name in COLUMNS else name for name in metrics]
-    return [*_BEFORE_METRICS, *headings, *_AFTER_METRICS], rows
+    headings = [f"metric:{name}" if name in _RESERVED else name for name in metrics]
+    return [*_BEFORE_METRICS, *headings, *_AFTER_METRICS, *conditions, *sigma], rows
 
 
 def to_csv(records: Sequence[Record]) -> bytes:
@@ -68,7 +82,7 @@ def to_dataframe(records: Sequence[Record]) -> pd.DataFrame:
     import pandas as pd
 
     header, rows = _layout(records)
-    numbers = [*_NUMBERS, *(name for name in header if name not in COLUMNS)]
+    numbers = [name for name in header if name in _NUMBERS or name not in _RESERVED]
     # Undecodable file names cannot live in pandas' Arrow strings.
     encodable = (
         [v.encode("utf-8", "backslashreplace").decode() if isinstance(v, str) else v for v in row]
@@ -83,5 +97,5 @@ def to_dataframe(records: Sequence[Record]) -> pd.DataFrame:
 def tracebacks_text(records: Sequence[Record]) -> str:
     """Return each distinct traceback once, under the first cell that has it."""
     first = {r["traceback"]: r for r in reversed(records) if r.get("traceback")}
-    headings = {trace: " ".join(str(r[name]) for name in NAMES) for trace, r in first.items()}
+    headings = {trace: cell_name(record) for trace, record in first.items()}
     return "\n".join(f"{heading}\n{trace}" for trace, heading in reversed(headings.items()))

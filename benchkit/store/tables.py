@@ -10,8 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from benchkit.errors import InputError
+from benchkit.store.conditions import Conditions
 from benchkit.store.folder import read_records
-from benchkit.store.records import COLUMNS, NAMES, Record, spreadsheet_safe, to_dataframe
+from benchkit.store.records import (
+    COLUMNS,
+    NAMES,
+    OPTIONAL_COLUMNS,
+    Record,
+    spreadsheet_safe,
+    to_dataframe,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +38,9 @@ _TEXTS = ("dataset", "image", "transform", "boundary", "degradation", "solver")
 
 
 def _key(record: Record, fields: Sequence[str]) -> str:
+    texts = map(str, (*(record[field] for field in fields), *Conditions.of(record)))
     # Encoded as `to_dataframe` encodes an undecodable file name.
-    return "\n".join(str(record[f]) for f in fields).encode("utf-8", "backslashreplace").decode()
+    return "\n".join(texts).encode("utf-8", "backslashreplace").decode()
 
 
 def results_table(records: Sequence[Record]) -> pd.DataFrame:
@@ -81,12 +90,19 @@ def _without_apostrophe(text: str) -> str:
     return text[1:] if text.startswith("'") and spreadsheet_safe(text[1:]) == text else text
 
 
+def _name(value: Any) -> str:
+    """Return a name as text. In a column with gaps, pandas reads a folder called 25 as 25.0."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return "" if value is None else str(int(value) if is_whole else value)
+
+
 def _record(row: dict[Any, Any], metrics: dict[str, str]) -> Record:
     known = {k: v for k, v in row.items() if not (isinstance(v, float) and math.isnan(v))}
-    record: Record = {name: known.get(name) for name in COLUMNS}
+    record: Record = {name: known.get(name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
     if empty := [name for name in (*NAMES, "status") if record[name] is None]:
         raise InputError(f"a row of the table has no {empty[0]}")
     record |= {name: _without_apostrophe(str(record[name])) for name in _TEXTS}
+    record["measured"] = _without_apostrophe(_name(record["measured"]))
     record |= {name: int(record[name]) for name in ("seed", "threads") if record[name] is not None}
     values = {label: known.get(column) for column, label in metrics.items()}
     return record | {"metrics": {label: v for label, v in values.items() if v is not None}}
@@ -104,7 +120,8 @@ def records_of(table: pd.DataFrame) -> list[Record]:
     metrics = {
         name: _without_apostrophe(name).removeprefix("metric:")
         for name in table.select_dtypes("number").columns
-        if isinstance(name, str) and name not in COLUMNS and not name.startswith("Unnamed: ")
+        if isinstance(name, str) and not name.startswith("Unnamed: ")
+        if name not in (*COLUMNS, *OPTIONAL_COLUMNS)
     }
     further, first_estimates = json.loads(table.attrs.get(_ATTRIBUTE, "[{}, {}]"))
     records: dict[str, Record] = {}

@@ -22,7 +22,8 @@ def dataset_factory(path: Path) -> Callable[[], benchkit.Dataset]:
     def dataset() -> benchkit.Dataset:
         entries = manifest["images"].items()
         images = {name: functools.partial(_image, path.stem, **keys) for name, keys in entries}
-        return benchkit.Dataset(images, credit, manifest.get("published", {}))
+        in_colour = {name: functools.partial(make, colour=True) for name, make in images.items()}
+        return benchkit.Dataset(images, credit, manifest.get("published", {}), in_colour)
 
     dataset.__doc__ = f"{manifest['summary']}\n\nReferences\n----------\n{credit}\n"
     return dataset
@@ -55,10 +56,10 @@ def _image(
 
 
 def _colour_levels(path: Path) -> np.ndarray:
-    from PIL import Image
-
-    with Image.open(path) as image:
-        return np.asarray(image.convert("RGB"))
+    """Return R, G and B, or the grey levels of a photograph that has no colour."""
+    if path.suffix == ".npz":
+        return _grey_levels(path)
+    return np.rint(_PEAK * benchkit.load_image(path, colour="rgb")).astype(np.uint8)
 
 
 def _grey_levels(path: Path) -> np.ndarray:

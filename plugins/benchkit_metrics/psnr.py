@@ -1,7 +1,7 @@
 """Peak signal-to-noise ratios, summed in strips so that no temporary is as large as the image."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -16,8 +16,19 @@ _WHITE = 255  # The largest 8-bit grey level.
 StripPair = tuple[np.ndarray, np.ndarray]
 
 
+class _Decibels(benchkit.Metric):
+    """A ratio to the mean squared error, in dB."""
+
+    def combine_channels(self, scores: Sequence[float]) -> float:
+        """Return the ratio to the mean squared error over all the channels."""
+        if math.isinf(least := min(scores)):
+            return least
+        errors = [10 ** ((least - score) / 10) for score in scores]  # Relative to the largest.
+        return least - 10 * math.log10(sum(errors) / len(errors))
+
+
 @dataclass
-class Psnr(benchkit.Metric):
+class Psnr(_Decibels):
     """Peak signal-to-noise ratio in dB, with peak 1 and no clipping.
 
     It is ``-10 log10(mean((restored - clean)^2))``, and infinite if the images are equal.
@@ -36,7 +47,7 @@ class Psnr(benchkit.Metric):
 
 
 @dataclass
-class BorderPsnr(benchkit.Metric):
+class BorderPsnr(_Decibels):
     """PSNR of the pixels near the border, where boundary handlers differ.
 
     Parameters
@@ -59,7 +70,7 @@ class BorderPsnr(benchkit.Metric):
 
 
 @dataclass
-class EightBitPsnr(benchkit.Metric):
+class EightBitPsnr(_Decibels):
     """PSNR after clipping both images and rounding them to 8 bits, as if saved to a file.
 
     Parameters

@@ -1,4 +1,4 @@
-"""The suites ``standard`` and ``quick``, the five single tasks, and the commands' defaults."""
+"""The suites ``standard`` and ``quick``, the single tasks, and the commands' defaults."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,7 @@ import benchkit
 from benchkit_tasks import single_tasks
 from benchkit_tasks.display_names import DISPLAY_NAMES
 from benchkit_tasks.standard import standard
+from benchkit_tasks.super_resolve import super_resolve
 
 
 @benchkit.hookimpl
@@ -20,6 +21,7 @@ def benchkit_suites() -> dict[str, Callable[[], benchkit.Suite]]:
         "sense": single_tasks.sense,
         "deblur": single_tasks.deblur,
         "approximate": single_tasks.approximate,
+        "super-resolve": super_resolve,
     }
 
 
@@ -43,7 +45,7 @@ def benchkit_defaults() -> dict[str, str]:
         # Added after the first release. A user's own component or folder of such a name wins,
         # so that a program which had one keeps its meaning.
         "newer_names": "standard photos photos-tuning wiener wiener-loop pursuit first-estimate"
-        " bicubic set5 poisson motion-blur"
+        " super-resolve bicubic set5 poisson motion-blur"
         " tv nl-means bayes-shrink biharmonic wiener-deconvolution filters dictionary spin",
     }
 

@@ -6,7 +6,7 @@ import benchkit
 
 # Each transform enters once, with its size tuned for each board, under its best boundary on the
 # tuning images (results/boundaries.md). A tie there goes to the transform's default.
-_ENTRIES = (
+ENTRIES = (
     *(f"{name}:block=tune" for name in ("dct", "dft", "dht", "dadcf", "dadcf-pyramid")),
     *(f"{name}:block=tune" for name in ("rdadcf", "bddct")),
     benchkit.Entry("csmlt:block=tune", ["mean"]),
@@ -53,7 +53,7 @@ def standard() -> benchkit.Suite:
     )
     # With the colon, these names cannot be taken for folders of the user's.
     return benchkit.Suite(
-        _ENTRIES,
+        ENTRIES,
         data=["photos:"],
         tuning_data=["photos-tuning:"],
         dtype="float32",  # Nearly twice as fast, and its rounding is far below any noise here.

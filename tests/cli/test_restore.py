@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from benchkit.images.colour import OPPONENT
-from benchkit.restoration import estimate_noise
+from benchkit.measurements.noise_level import estimate_noise
 
 ROWS, COLUMNS = np.mgrid[:61, :75]
 DISC = np.hypot(ROWS - 30, COLUMNS - 40) < 18

@@ -20,7 +20,7 @@ LAYERS = (
     "errors text atomic operators contracts suite hookspecs",
     "kernels",
     "frames",
-    "problem observation components images",
+    "problem observation components images measurements",
     "api store",
     "checks ranking",
     "runner timing inspection restoration report scaffold",

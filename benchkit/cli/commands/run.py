@@ -34,6 +34,20 @@ def command(
     tuning_data: Annotated[
         Texts, _repeated("--tuning-data", text="Images to tune on.", metavar="NAME|PATH")
     ] = None,
+    measured: Annotated[
+        Texts,
+        _repeated(
+            "--measured", text="Your own measurements of --data, paired by name.", metavar="FOLDER"
+        ),
+    ] = None,
+    tuning_measured: Annotated[
+        Texts,
+        _repeated("--tuning-measured", text="Measurements of --tuning-data.", metavar="FOLDER"),
+    ] = None,
+    colour: Annotated[
+        str | None,
+        typer.Option(metavar="grey|y|rgb", help="Score grey (the default), BT.601 luma or RGB."),
+    ] = None,
     plugins: PluginFiles = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where results are kept.")] = Path("out"),
     jobs: Jobs = None,
@@ -88,6 +102,9 @@ def command(
         seeds=seeds,
         dtype=dtype,
         references=references or (),
+        colour=colour,
+        measured=measured or (),
+        tuning_measured=tuning_measured or (),
     )
     reading = ReadOptions(value_range, page, max_megapixels)
     how = Execution(

@@ -56,7 +56,7 @@ def _open(folder: Path, record: Record, kind: str) -> Image.Image | None:
         return None
     try:
         with Image.open(folder / "previews" / name, formats=["png"]) as crop:
-            return crop.convert("L")
+            return crop.convert("RGB" if crop.mode == "RGB" else "L")
     except (OSError, ValueError, SyntaxError):
         return None
 
@@ -91,5 +91,5 @@ def load_comparisons(
 def fitting_share(comparisons: Sequence[Comparison]) -> float:
     """Return the share of each side to keep, so that the crops fit in `BYTES` uncompressed."""
     crops = (crop for c in comparisons for crop in (c.original, c.degraded, *c.restored.values()))
-    pixels = sum(crop.width * crop.height for crop in crops if crop)
-    return min(1.0, (BYTES / max(pixels, 1)) ** 0.5)
+    samples = sum(crop.width * crop.height * len(crop.getbands()) for crop in crops if crop)
+    return min(1.0, (BYTES / max(samples, 1)) ** 0.5)

@@ -20,10 +20,16 @@ _ERROR_LIMITS = (4, 8, 16, 32, 64, 128)  # Round numbers of grey levels for the 
 _ERROR_QUANTILE = 0.99  # The scale covers this share of the best entry's errors.
 
 
+def _errors(pixels: np.ndarray, original: np.ndarray) -> np.ndarray:
+    """Return each pixel's error in grey levels: in colour, the root mean square of R, G and B."""
+    differences = np.atleast_3d(pixels).astype(float) - np.atleast_3d(original)
+    return np.sqrt(np.square(differences).mean(axis=2))
+
+
 def error_limit(comparison: Comparison) -> int:
     """Return the top of the error scale in grey levels, one for all of an image's entries."""
     best = next(iter(comparison.restored.values()))
-    errors = np.abs(np.asarray(best, dtype=int) - np.asarray(comparison.original))
+    errors = _errors(np.asarray(best), np.asarray(comparison.original))
     needed = np.quantile(errors, _ERROR_QUANTILE)
     return next((top for top in _ERROR_LIMITS if top >= needed), _ERROR_LIMITS[-1])
 
@@ -74,7 +80,7 @@ def draw_pictures(
         axes.set_axis_off()
         if column and pixels.shape == original.shape:
             axes = figure.add_subplot(grid[1, column])
-            errors = np.abs(pixels - original)
+            errors = _errors(pixels, original)
             drawn = axes.imshow(errors, ERROR_COLOURS, vmin=0, vmax=limit, interpolation="none")
             axes.set_axis_off()
     corner = grid[1, 0].get_position(figure)

@@ -43,7 +43,8 @@ function errorMap(pixels, original, limit) {
   if (pixels?.width !== original.width || pixels.height !== original.height) return null;
   const map = new ImageData(original.width, original.height);
   for (let at = 0; at < map.data.length; at += 4) {
-    const error = Math.abs(pixels.data[at] - original.data[at]);
+    const errors = [0, 1, 2].map((colour) => pixels.data[at + colour] - original.data[at + colour]);
+    const error = Math.hypot(...errors) / Math.sqrt(3); // The root mean square of R, G and B.
     map.data.set(errorColours[Math.min(255, Math.round((255 * error) / limit))], at);
   }
   return map;

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 import warnings
 from collections import Counter
@@ -16,13 +17,20 @@ import numpy as np
 from benchkit.components.registry import Registry
 from benchkit.contracts import Dataset
 from benchkit.errors import InputError, Notice, one_line, suggest
+from benchkit.images.colour import measured_pixels_of, pixels_of
 from benchkit.images.folders import find_images
-from benchkit.images.loading import image_from_array, image_from_object, load_image
+from benchkit.images.loading import picture_from_array, picture_from_object, read_picture
 from benchkit.images.objects import is_image_object
+from benchkit.images.picture import Picture
+from benchkit.measurements.real import MeasuredPair, Pixels
 from benchkit.observation import image_digest
+from benchkit.runner.keys.files import digest_of
+from benchkit.runner.planning.partners import partner_names
+from benchkit.text import listing
 
 _KEPT_BYTES = 128 * 2**20  # Enough for BSD68. Further images are read again when needed.
 _PREVIEWS_A_DATASET = 2  # More would make the report too large to mail.
+_LOOSE = ("files", "arrays")  # The datasets of images that were given one by one.
 
 
 @dataclass(frozen=True)
@@ -34,17 +42,68 @@ class ReadOptions:
     max_megapixels: float = 100
 
 
+_Labelled = tuple[str, Dataset, ReadOptions]
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A named image, whose pixels are read again when needed if there are too many to keep."""
+    """A named image, whose pixels are read again when needed if there are too many to keep.
+
+    Attributes
+    ----------
+    digest, clean_digest : str
+        Of all that a worker is sent, measurements included; and of the clean pixels alone.
+    measured, measured_name, measured_shape
+        If it has real measurements: what their folder is called, and their own name and shape.
+    simulated_sigma : float or None
+        For a tuning image, the sigma that was estimated from the real measurements.
+    """
 
     dataset: str
     name: str
     digest: str
-    size: int
-    has_preview: bool
-    pixels: Callable[[], np.ndarray] = field(repr=False)
+    clean_digest: str
+    shape: tuple[int, ...]
+    is_colour: bool
+    pixels: Callable[[], Pixels] = field(repr=False)
+    has_preview: bool = False
     published: Mapping[str, str] = field(default_factory=dict)  # By a degradation's canonical spec.
+    measured: str = ""
+    measured_name: str = ""
+    measured_shape: tuple[int, ...] = ()
+    simulated_sigma: float | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of pixels."""
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Where one image comes from: a file, an array, a Pillow image or a function."""
+
+    dataset: str
+    name: str
+    origin: Any
+    reading: ReadOptions
+
+    def __str__(self) -> str:
+        return f"{self.dataset}/{self.name}"
+
+    def picture(self) -> Picture:
+        options = {key: value for key, value in vars(self.reading).items() if key != "value_range"}
+        if isinstance(self.origin, str | os.PathLike):
+            return read_picture(Path(self.origin), **options)
+        try:
+            array = self.origin() if callable(self.origin) else self.origin
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{self.name} could not be made: {one_line(error)}") from error
+        if is_image_object(array):
+            return picture_from_object(array, self.name, **options)
+        return picture_from_array(array, self.name, max_megapixels=self.reading.max_megapixels)
 
 
 class ImageFinder:
@@ -56,20 +115,46 @@ class ImageFinder:
         self._kept_bytes = 0
         self._found: dict[tuple[Any, ...], list[Image]] = {}
 
-    def find(self, data: Sequence[Any]) -> list[Image]:
-        """Return the images of some dataset names, files, folders and arrays."""
-        key = tuple(item if isinstance(item, str | Path) else id(item) for item in data)
+    def find(
+        self, data: Sequence[Any], colour: str = "grey", measured: Sequence[Any] = ()
+    ) -> list[Image]:
+        """Return the images of some dataset names, files, folders and arrays, in a colour mode.
+
+        With `measured`, each is paired with one of those.
+        """
+        key = (_identity(data), colour, _identity(measured))
         if key not in self._found:
-            self._found[key] = [
-                replace(
-                    self._read(label, name, source, reading, index < _PREVIEWS_A_DATASET),
-                    published=published,
-                )
-                for label, dataset, reading in self._datasets(data)
-                for published in [self._published(dataset)]
-                for index, (name, source) in enumerate(dataset.images.items())
-            ]
+            self._found[key] = list(self._images(data, colour, measured))
         return self._found[key]
+
+    def _images(self, data: Sequence[Any], colour: str, measured: Sequence[Any]) -> Iterator[Image]:
+        datasets = list(self._datasets(data))
+        partners = self._partners(datasets, measured, colour) if measured else {}
+        for label, dataset, reading in datasets:
+            published = self._published(dataset)
+            for index, source in enumerate(_sources(label, dataset, reading, colour)):
+                image = self._read(source, partners.get(source.name), colour)
+                yield replace(image, has_preview=index < _PREVIEWS_A_DATASET, published=published)
+
+    def _partners(
+        self, clean: list[_Labelled], measured: Sequence[Any], colour: str
+    ) -> dict[str, _Source]:
+        """Return the measurements of each clean image, by that image's name."""
+        found = list(self._datasets(measured))
+        for kind, datasets in (("clean", clean), ("measured", found)):
+            if len(datasets) > 1:
+                raise InputError(
+                    f"pairs take one folder of {kind} images, not several"
+                    f" ({listing(label for label, *_ in datasets)}); make a run for each"
+                )
+        (label, originals, _), (measured_label, measurements, _) = clean[0], found[0]
+        sources = {source.name: source for source in _sources(*found[0], colour)}
+        if len(originals.images) == len(sources) == 1 and {label, measured_label} <= {*_LOOSE}:
+            return dict(zip(originals.images, sources.values(), strict=True))  # Of any names.
+        if measured_label == label:  # As for clean/test and noisy/test.
+            measured_label = f"the measured {label}"
+        names = partner_names(originals.images, measurements.images, (label, measured_label))
+        return {name: sources[partner] for name, partner in names.items()}
 
     def _published(self, dataset: Dataset) -> dict[str, str]:
         quoted = dataset.published.items()
@@ -77,7 +162,7 @@ class ImageFinder:
             self._registry.component("degradation", spec).canonical: text for spec, text in quoted
         }
 
-    def _datasets(self, data: Sequence[Any]) -> Iterator[tuple[str, Dataset, ReadOptions]]:
+    def _datasets(self, data: Sequence[Any]) -> Iterator[_Labelled]:
         named: dict[str, Any] = {}
         paths: dict[Path, Path] = {}
         arrays: dict[str, Any] = {}
@@ -98,7 +183,9 @@ class ImageFinder:
                 ReadOptions(max_megapixels=self._reading.max_megapixels),
             )
         files = _short_names([path for path in paths.values() if not path.is_dir()])
-        loose = {label: found for label, found in (("files", files), ("arrays", arrays)) if found}
+        loose = {
+            label: found for label, found in zip(_LOOSE, (files, arrays), strict=True) if found
+        }
         folders = _short_names([path for path in paths.values() if path.is_dir()], {*named, *loose})
         for label, folder in folders.items():
             yield label, Dataset(find_images(folder, self._out)), self._reading
@@ -127,19 +214,42 @@ class ImageFinder:
             raise InputError(f"data '{item}' is no file, folder or dataset; {hint}")
         return path
 
-    def _read(
-        self, dataset: str, name: str, source: Any, reading: ReadOptions, preview: bool
-    ) -> Image:
-        load = functools.partial(_load, name, source, reading)
-        if isinstance(source, str | os.PathLike):
-            self.files.add(Path(source).resolve())
+    def _read(self, source: _Source, partner: _Source | None, colour: str) -> Image:
+        origins = (each.origin for each in (source, partner) if each)
+        self.files |= {Path(o).resolve() for o in origins if isinstance(o, str | os.PathLike)}
+        load = functools.partial(_load, source, partner, colour)
         pixels = load()
-        digest = image_digest(pixels)
-        self._kept_bytes += pixels.nbytes
-        if self._kept_bytes <= _KEPT_BYTES:
-            return Image(dataset, name, digest, pixels.size, preview, lambda: pixels)
-        again = functools.partial(_reload, load, name, digest)
-        return Image(dataset, name, digest, pixels.size, preview, again)
+        clean, *measured = arrays = _arrays(pixels)
+        digests = list(map(image_digest, arrays))
+        self._kept_bytes += sum(array.nbytes for array in arrays)
+        is_kept = self._kept_bytes <= _KEPT_BYTES
+        image = Image(
+            *(source.dataset, source.name, digests[0], digests[0]),
+            shape=clean.shape[:2],
+            is_colour=clean.ndim == 3,
+            pixels=(lambda: pixels)
+            if is_kept
+            else functools.partial(_reload, load, source.name, digests),
+        )
+        if partner is None:
+            return image
+        return replace(
+            image,
+            digest=digest_of(*digests),
+            measured=partner.dataset,
+            measured_name=str(partner),
+            measured_shape=measured[0].shape[:2],
+        )
+
+
+def _identity(items: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(item if isinstance(item, str | Path) else id(item) for item in items)
+
+
+def _sources(label: str, dataset: Dataset, reading: ReadOptions, colour: str) -> list[_Source]:
+    in_colour = {} if colour == "grey" else dataset.in_colour
+    origins = dataset.images.items()
+    return [_Source(label, name, in_colour.get(name, origin), reading) for name, origin in origins]
 
 
 def _built(component: Any) -> Dataset:
@@ -154,26 +264,29 @@ def _built(component: Any) -> Dataset:
     return dataset
 
 
-def _load(name: str, source: Any, reading: ReadOptions) -> np.ndarray:
-    if isinstance(source, str | os.PathLike):
-        return load_image(Path(source), **vars(reading))
-    try:
-        array = source() if callable(source) else source
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{name} could not be made: {one_line(error)}") from error
-    if is_image_object(array):
-        return image_from_object(array, name, **vars(reading))
-    return image_from_array(
-        array, name, value_range=reading.value_range, max_megapixels=reading.max_megapixels
-    )
+def _load(source: _Source, partner: _Source | None, colour: str) -> Pixels:
+    picture = source.picture()
+    clean = pixels_of(picture, source.reading.value_range, colour)
+    if partner is None:
+        return clean
+    measured = partner.picture()
+    if colour != "grey" and measured.samples.shape[2] != picture.samples.shape[2]:
+        kinds = ("grey", "in colour") if measured.samples.shape[2] == 1 else ("in colour", "grey")
+        raise InputError(
+            f"{partner} is {kinds[0]}, but its partner {source} is {kinds[1]};"
+            " only --colour grey can compare them"
+        )
+    return MeasuredPair(clean, measured_pixels_of(measured, partner.reading.value_range, colour))
 
 
-def _reload(load: Callable[[], np.ndarray], name: str, digest: str) -> np.ndarray:
+def _arrays(pixels: Pixels) -> list[np.ndarray]:
+    return [pixels.clean, pixels.measured] if isinstance(pixels, MeasuredPair) else [pixels]
+
+
+def _reload(load: Callable[[], Pixels], name: str, digests: list[str]) -> Pixels:
     with warnings.catch_warnings(action="ignore", category=Notice):
         pixels = load()
-    if image_digest(pixels) != digest:
+    if list(map(image_digest, _arrays(pixels))) != digests:
         raise InputError(f"{name} changed during the run; repeat the command")
     return pixels
 

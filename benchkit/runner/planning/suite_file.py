@@ -24,8 +24,9 @@ _LISTS: tuple[str, ...] = (
     "data",
     "tuning_data",
 )
-_LISTS += ("references",)
-_PART_KEYS = (*_LISTS, "seeds", "dtype", "task", "track")
+_LISTS += ("references", "measured", "tuning_measured")
+_VALUES = ("seeds", "dtype", "colour", "crop", "shave")  # The planner checks these.
+_PART_KEYS = (*_LISTS, *_VALUES, "task", "track")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -99,7 +100,7 @@ def _fields(table: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {key: _texts(table, key) for key in _LISTS if key != "transforms"}
     fields["transforms"] = [_entry(item) for item in _items(table, "transforms")]
     fields |= {key: " ".join(_texts(table, key)) or None for key in ("task", "track")}
-    return fields | {"seeds": table.get("seeds"), "dtype": table.get("dtype")}
+    return fields | {key: table.get(key) for key in _VALUES}
 
 
 def _entry(item: Any) -> str | Entry:

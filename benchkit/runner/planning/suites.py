@@ -5,20 +5,26 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.registry import Registry, name_of
-from benchkit.components.specs import Component, Grid
-from benchkit.errors import InputError, one_line
+from benchkit.components.specs import Component, Grid, split_spec
+from benchkit.errors import InputError, Notice, one_line
+from benchkit.images.colour import checked_colour
 from benchkit.operators import float_type
+from benchkit.runner.planning.conditions import pixel_count
 from benchkit.runner.planning.datasets import Image, ImageFinder
 from benchkit.runner.planning.function_reference import as_reference
+from benchkit.runner.planning.pairs import median_sigma, review_pairs, with_simulated_sigma
 from benchkit.runner.planning.suite_file import read_suite_file
+from benchkit.store.conditions import USUAL, Conditions
 from benchkit.suite import Entry, Suite
+from benchkit.text import listing
 
 MAX_CELLS = 1_000_000  # Their records take about 3 GB of memory.
 _SCORES = ("psnr", "ssim")  # The metrics that have columns of their own in every table.
@@ -43,6 +49,8 @@ class Plan:
         the suite are ``tracked``.
     added : frozenset of str
         Labels of the transforms that the options added to the suite's own.
+    estimates_sigma : bool
+        Whether the degradations' sigma gives way to an estimate from real measurements.
     """
 
     entries: list[tuple[Component, list[Component]]]
@@ -56,6 +64,8 @@ class Plan:
     references: list[Component]
     board: dict[str, Any] | None = None
     added: frozenset[str] = frozenset()
+    conditions: Conditions = USUAL
+    estimates_sigma: bool = False
 
     @property
     def cells_per_entry(self) -> int:
@@ -126,6 +136,7 @@ class Planner:
         # With another degradation or solver, a part is no longer the task that it names.
         keeps_tasks = not as_list(options.degradations) and not as_list(options.solvers)
         plans: list[Plan] = []
+        left_out: list[str] = []
         for part in _flatten(suite):
             own = self._entries(part.transforms, base)
             sources = [(options, None), (part, base)]
@@ -137,45 +148,114 @@ class Planner:
                 if as_list(options.boundaries):
                     entries = [(grid, []) for grid, _ in entries]
                 methods = [*self._references(part.references, base), *references]
-                plan = self._plan(entries, methods, [*sources, (fallback, None)])
+                layers = [*sources, (fallback, None)]
+                if (usable := self._for_real_pairs(layers)) is None:
+                    left_out += map(str, _first_given(layers, "degradations")[0])
+                    continue
                 board = {"task": part.task, "track": part.track, "order": len(plans)}
                 board["tracked"] = sum(bool(each.task and each.track) for each in _flatten(suite))
                 labels = frozenset(each.label for grid, _ in added for each in grid if own)
                 has_task = part.task and keeps_tasks
-                plans.append(replace(plan, board=board if has_task else None, added=labels))
+                plans += [
+                    replace(plan, board=board if has_task else None, added=labels)
+                    for plan in self._plans(entries, methods, usable)
+                ]
+        if not plans:
+            advice = "say how your images were measured with -d"
+            raise InputError(f"the suite only simulates {listing(left_out)}; {advice}")
+        if left_out and suite.parts:
+            _notify(f"with --measured, the parts that simulate {listing(left_out)} are left out")
         return plans
 
-    def _plan(
+    def _for_real_pairs(self, sources: _Sources) -> _Sources | None:
+        """Keep a suite's simulated degradations from being taken to describe real measurements.
+
+        Its plain noise stands, with sigma left to be estimated. A part without any gives None.
+        """
+        stating = (s for s, _ in sources if as_list(s.measured) or as_list(s.degradations))
+        if (first := next(stating, None)) is None or as_list(first.degradations):
+            return sources
+        noise = self._registry.default("degradation")
+        specs = _first_given(sources, "degradations")[0]
+        if not any(isinstance(spec, str) and split_spec(spec)[0] == noise for spec in specs):
+            return None
+        return [(Suite(degradations=[noise]), None), *sources]
+
+    def _plans(
         self, entries: list[tuple[Grid, list[Grid]]], references: list[Grid], sources: _Sources
-    ) -> Plan:
+    ) -> Iterator[Plan]:
+        """Yield a part's plans: one for each set of conditions that its degradations have."""
         boundaries = self._grids("boundary", *_first_given(sources, "boundaries"))
         degradations = self._grids("degradation", *_first_given(sources, "degradations"))
         solvers = self._grids("solver", *_first_given(sources, "solvers"))
-        metrics = self._grids("metric", _SCORES, None)
-        metrics += self._grids("metric", *_first_given(sources, "metrics"))
+        metrics = self._grids("metric", *_first_given(sources, "metrics"))
+        colour = checked_colour(_value(sources, "colour", USUAL.colour))
         seeds, dtype = _seeds(sources), (_first_given(sources, "dtype")[0] or ["float64"])[0]
         # Before any grid is expanded, since one may be huge.
         axes = ([grid for grid, _ in entries], degradations, solvers)
         cells = seeds * math.prod(sum(grid.size for grid in grids) for grids in axes)
-        check_size(max(cells, *(grid.size for grid in (*boundaries, *metrics, *references))))
-        dtype, images = float_type(dtype).name, self._images(sources, "data")
+        check_size(max([cells, *(grid.size for grid in (*boundaries, *metrics, *references))]))
+        dtype, images = float_type(dtype).name, self._images(sources, "data", "measured", colour)
+        _notice_grey(images, colour)
+        if (measured := images[0].measured) and seeds > 1:
+            _notify("a measured image is one draw of its noise, so only seed 0 is run")
+            seeds = 1
         self._cells += cells * len(images)
         check_size(self._cells)
 
         pairs = [(each, _expand(own or boundaries)) for grid, own in entries for each in grid]
         tunable = [*(transform for transform, _ in pairs), *_expand([*solvers, *references])]
         tunes = any(each.tuned for each in tunable)
-        tuning_images = self._images(sources, "tuning_data") if tunes else []
-        tuned_on = {image.digest for image in tuning_images}
-        for image in (image for image in images if image.digest in tuned_on):
+        tuning = self._tuning_images(sources, images, colour) if tunes else []
+        groups: dict[tuple[Conditions, bool], list[Component]] = {}
+        for degradation in itertools.chain.from_iterable(degradations):
+            crop, shave = (
+                pixel_count(name, _value(sources, name, getattr(USUAL, name)), degradation)
+                for name in ("crop", "shave")
+            )
+            paired = [image for image in (*images, *tuning) if image.measured]
+            estimates = review_pairs(degradation, paired, crop)
+            key = Conditions(colour, measured, crop, shave), estimates
+            groups.setdefault(key, []).append(degradation)
+        for (conditions, estimates), own in groups.items():
+            simulates = estimates and tuning and not tuning[0].measured
+            yield Plan(
+                *(pairs, _expand([own]), _expand(solvers)),
+                self._metrics(metrics, conditions.shave),
+                images,
+                with_simulated_sigma(tuning, median_sigma(images)) if simulates else tuning,
+                *(seeds, dtype, _expand(references)),
+                conditions=conditions,
+                estimates_sigma=estimates,
+            )
+
+    def _metrics(self, further: list[Grid], shave: int) -> list[Component]:
+        specs = [f"{name}:shave={shave}" if shave else name for name in _SCORES]
+        headline = _expand(self._grids("metric", specs, None))
+        if not shave:
+            return _expand([headline, *further])
+        return [*headline, *(each for each in _expand(further) if each.label not in _SCORES)]
+
+    def _tuning_images(self, sources: _Sources, scored: list[Image], colour: str) -> list[Image]:
+        images = self._images(sources, "tuning_data", "tuning_measured", colour)
+        if images[0].measured and not scored[0].measured:
+            raise InputError("--tuning-measured needs --measured: a simulation is tuned as one")
+        tuned_on = {image.clean_digest for image in images}
+        for image in (image for image in scored if image.clean_digest in tuned_on):
             raise InputError(
                 f"{image.dataset}/{image.name} would be both tuned on and scored;"
                 " name other images with --tuning-data"
             )
-        crossed = _expand(degradations), _expand(solvers), _expand(metrics)
-        return Plan(pairs, *crossed, images, tuning_images, seeds, dtype, _expand(references))
+        return images
 
-    def _images(self, sources: _Sources, name: str) -> list[Image]:
+    def _images(self, sources: _Sources, name: str, partners: str, colour: str) -> list[Image]:
+        clean, measured = self._items(sources, name), self._items(sources, partners)
+        if measured and not clean:
+            option, needed = (f"--{each.replace('_', '-')}" for each in (partners, name))
+            raise InputError(f"{option} needs the clean images too: give them with {needed}")
+        return self._finder.find(clean or [self._registry.default(name)], colour, measured)
+
+    def _items(self, sources: _Sources, name: str) -> list[Any]:
         items, base = _first_given(sources, name)
         if base is not None:
             items = [
@@ -184,7 +264,7 @@ class Planner:
                 else base / Path(item).expanduser()
                 for item in items
             ]
-        return self._finder.find(items or [self._registry.default(name)])
+        return items
 
     def _entries(self, transforms: Any, base: Path | None) -> list[tuple[Grid, list[Grid]]]:
         """Parse each transform, with the boundaries that it brings."""
@@ -229,8 +309,23 @@ def _first_given(sources: _Sources, name: str) -> tuple[list[Any], Path | None]:
     return next(((items, base) for items, base in given if items), ([], None))
 
 
+def _value(sources: _Sources, name: str, default: Any) -> Any:
+    """Return a field that holds one value, from the first suite that sets it."""
+    values = (getattr(suite, name) for suite, _ in sources)
+    return next((value for value in values if value is not None), default)
+
+
+def _notify(text: str) -> None:
+    warnings.warn(text, Notice, stacklevel=2)
+
+
+def _notice_grey(images: list[Image], colour: str) -> None:
+    if colour == "rgb" and (grey := [image.name for image in images if not image.is_colour]):
+        _notify(f"a grey image is scored as one channel, in RGB too: {listing(grey)}")
+
+
 def _seeds(sources: _Sources) -> int:
-    seeds = next((suite.seeds for suite, _ in sources if suite.seeds is not None), 1)
+    seeds = _value(sources, "seeds", 1)
     if not isinstance(seeds, numbers.Integral) or isinstance(seeds, bool) or seeds < 1:
         raise InputError(f"seeds must be a whole number, at least 1, not {seeds!r}")
     return int(seeds)
@@ -245,7 +340,7 @@ def check_size(cells: int) -> None:
         )
 
 
-def _expand(grids: Iterable[Grid]) -> list[Component]:
+def _expand(grids: Iterable[Iterable[Component]]) -> list[Component]:
     unique: dict[str, Component] = {}
     for component in itertools.chain.from_iterable(grids):
         unique.setdefault(component.portable, component)

@@ -10,7 +10,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from benchkit.kernels.buffers import read_only
 from benchkit.runner.keys.usage import Use
 from benchkit.runner.messages import Bundle, Job
 from benchkit.runner.pools.pool import Pool, Stopped
@@ -44,7 +43,7 @@ class DebuggingPool(Pool):
             raise Stopped
         future: Future[dict[str, Any]] = Future()
         with threadpool_limits(1):  # As in a worker, so that the scores are the same.
-            outcome = self._state.do(job, None if pixels is None else read_only(pixels))  # type: ignore[arg-type]
+            outcome = self._state.do(job, pixels)
         future.set_result(outcome | {"uses": tuple(self._uses)})
         return future
 

@@ -16,12 +16,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from benchkit.components.child_processes import OWN_GROUP, guard, kill, python_command
 from benchkit.components.trial_import import child_variables
 from benchkit.errors import ending
 from benchkit.kernels.allocator import with_allocator
+from benchkit.measurements.real import Pixels
 from benchkit.runner.keys.usage import Use
 from benchkit.runner.messages import Bundle, CellJob, Job
 from benchkit.runner.worker.clock import PAUSE, RESTART, RESUME
@@ -70,13 +69,13 @@ class WorkerProcess:
         self._lock = threading.Lock()
 
     def run(
-        self, job: Job, pixels: np.ndarray | None, on_progress: Callable[[Any], None] = print
+        self, job: Job, pixels: Pixels | None, on_progress: Callable[[Any], None] = print
     ) -> dict[str, Any]:
         """Return a job's outcome, whatever becomes of the process, with all `Use`s so far."""
         return self._attempt(job, pixels, on_progress) | {"uses": tuple(self._uses)}
 
     def _attempt(
-        self, job: Job, pixels: np.ndarray | None, on_progress: Callable[[Any], None]
+        self, job: Job, pixels: Pixels | None, on_progress: Callable[[Any], None]
     ) -> dict[str, Any]:
         if self._process is not None and self._process.poll() is not None:
             self._discard()

@@ -11,6 +11,7 @@ import copy
 import math
 import warnings
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,26 @@ from benchkit.contracts import Metric
 from benchkit.errors import Notice, Unsupported
 from benchkit.frames.frame import Frame, refusal
 from benchkit.kernels import threads
-from benchkit.observation import Observation, generator_for, observe
-from benchkit.problem import Problem
+from benchkit.kernels.buffers import read_only
+from benchkit.measurements.channels import Channels, estimate_sigmas, from_measured, simulate
+from benchkit.measurements.noise_level import pooled, with_sigma
+from benchkit.measurements.real import MeasuredPair, Pixels, cropped_shape
+from benchkit.observation import bind_degradation, generator_for, observe
 from benchkit.runner.cells import Configuration
 from benchkit.runner.keys.keyed_specs import KeyedSpec
 from benchkit.runner.messages import CellJob
 from benchkit.runner.worker.builder import Builder, seed_global_generators
 from benchkit.runner.worker.clock import Clock
-from benchkit.runner.worker.evaluate import SMALLEST_SIDE, evaluate, make_previews, to_png
+from benchkit.runner.worker.evaluate import (
+    SMALLEST_SIDE,
+    evaluate,
+    first_estimate,
+    make_previews,
+    score,
+    to_png,
+)
 from benchkit.runner.worker.kept_frame import WARM_UP_ITERATIONS, Habits, KeptFrame, warm_up
+from benchkit.store.records import SIGMA_COLUMN
 
 # A frame's buffers take several images' worth of memory, so these limits keep a worker near 1 GB.
 _KEPT_FRAMES = 256
@@ -46,47 +58,53 @@ class CellRunner:
         self._frames: dict[tuple[Any, ...], KeptFrame] = {}
         self._faults: dict[tuple[Any, ...], str | None] = {}
         self._habits: dict[tuple[str, str], Habits] = {}
-        self._observed: tuple[Any, Observation] | None = None
+        self._observed: tuple[Any, Channels] | None = None
         self._first: tuple[Any, float | None] = None, None
 
-    def run(self, job: CellJob, clean: np.ndarray) -> dict[str, Any]:
+    def run(self, job: CellJob, pixels: Pixels) -> dict[str, Any]:
         """Return a cell's outcome."""
         configuration = job.configuration
+        pixels = _cropped(pixels, configuration.conditions.crop)
+        clean = _clean(pixels)
+        shape = clean.shape[:2]
         self._clock.watch_compiler()
-        if fault := self._first_fault(configuration, clean.shape):
+        if fault := self._first_fault(configuration, shape):
             return {"status": "failed", "error": fault}
-        kept = self._frame(configuration, clean.shape) if configuration.transform.code else None
-        self._warm_up(job, clean, kept)
+        kept = self._frame(configuration, shape) if configuration.transform.code else None
+        self._warm_up(job, pixels, kept)
         metrics = [self._metric(metric) for metric in configuration.metrics]
-        observation, solver = self._observation(job, clean), self._build(configuration.solver)
+        channels = self._channels(job, pixels)
+        solvers = [self._build(configuration.solver) for _ in channels.observations]
         frame = self._frame_for(configuration.solver, kept)
-        first = self._first_estimate(job, clean, observation, metrics[0])
+        first = self._first_estimate(job, clean, channels, metrics[0])
         seed_global_generators(job.seed)
         threads.take_peak()
-        done = evaluate(clean, observation, frame, solver, metrics, self._clock.now)
-        for metric, score in zip(configuration.metrics, done.fields["scores"], strict=True):
-            if math.isnan(score):
+        done = evaluate(clean, channels, frame, solvers, metrics, self._clock.now)
+        for metric, value in zip(configuration.metrics, done.fields["scores"], strict=True):
+            if math.isnan(value):
                 raise FloatingPointError(f"the metric {metric.name} returned NaN")
         outcome = done.fields | {"threads": threads.take_peak(), "first_estimate_psnr": first}
         outcome["redundancy"] = kept and kept.frame.redundancy
         if kept and kept.doubt:
             outcome["doubt"] = kept.doubt
+        if configuration.estimates_sigma and isinstance(pixels, MeasuredPair):
+            outcome[SIGMA_COLUMN] = pooled(channels.sigmas)
         if job.wants_image:
             outcome["image"] = to_png(done.restored)
-        if job.wants_previews and min(clean.shape) >= SMALLEST_SIDE:
-            outcome["previews"] = make_previews(clean, self._observation(job, clean), done.restored)
+        if job.wants_previews and min(shape) >= SMALLEST_SIDE:
+            outcome["previews"] = make_previews(clean, self._channels(job, pixels), done.restored)
         return outcome
 
     def _first_estimate(
-        self, job: CellJob, clean: np.ndarray, observation: Observation, psnr: Metric
+        self, job: CellJob, clean: np.ndarray, channels: Channels, psnr: Metric
     ) -> float | None:
         """Score what solvers start from, which is what doing nothing achieves."""
-        key = _input_of(job)
+        key = (*_input_of(job), job.configuration.metrics[0].digest)
         if job.wants_first_estimate and self._first[0] != key:
             self._first = key, None
             with contextlib.suppress(Exception):  # A solver that needs it will say what is wrong.
-                score = float(psnr.score(clean, Problem(observation, clean.shape).start))
-                self._first = key, None if math.isnan(score) else score
+                value = score(psnr, clean, first_estimate(channels))
+                self._first = key, None if math.isnan(value) else value
         return self._first[1] if job.wants_first_estimate else None
 
     def _entry(self, configuration: Configuration) -> tuple[Any, Any]:
@@ -150,7 +168,7 @@ class CellRunner:
     def _metric(self, metric: KeyedSpec) -> Metric:
         return _OnCopies(self._build(metric)) if metric.plugin else self._build(metric)
 
-    def _warm_up(self, job: CellJob, clean: np.ndarray, kept: KeptFrame | None) -> None:
+    def _warm_up(self, job: CellJob, pixels: Pixels, kept: KeptFrame | None) -> None:
         """Keep imports, compilation and the frame's set-up out of a cell's time."""
         solver = job.configuration.solver
         pairing = (solver.code + solver.spec, job.configuration.degradation.digest)
@@ -158,12 +176,13 @@ class CellRunner:
             return
         self._clock.restart_limit()
         if (solver.plugin or not kept) and pairing not in self._habits:
-            self._habits[pairing] = self._habits_on_a_small_image(job.configuration, clean)
+            plane = np.atleast_3d(_clean(pixels))[..., 0]
+            self._habits[pairing] = self._habits_on_a_small_image(job.configuration, plane)
         if kept:
             # Only a solver that can be stopped early meets the whole image, as the bundled can.
             if not solver.plugin or self._habits[pairing].reported == WARM_UP_ITERATIONS:
                 frame = self._frame_for(solver, kept)
-                warm_up(self._build(solver), self._observation(job, clean), frame)
+                warm_up(self._build(solver), self._channels(job, pixels).observations[0], frame)
             else:
                 kept.prepare(self._habits[pairing])
             kept.warm_for.add(pairing)
@@ -187,7 +206,7 @@ class CellRunner:
             return Habits(reported, kept.derived() if kept else ())
         return Habits(0, ["bands"])  # The small image was refused. Nearly every solver uses these.
 
-    def _observation(self, job: CellJob, clean: np.ndarray) -> Observation:
+    def _channels(self, job: CellJob, pixels: Pixels) -> Channels:
         degradation, dtype = job.configuration.degradation, job.configuration.dtype
         key = _input_of(job)
         is_private = degradation.plugin or job.configuration.solver.plugin
@@ -197,14 +216,42 @@ class CellRunner:
         rng = generator_for(job.image_digest, degradation.spec, job.seed)
         built = self._build(degradation)
         seed_global_generators(zlib.crc32(f"{job.image_digest} {job.seed}".encode()))
-        observation = observe(clean.copy() if degradation.plugin else clean, built, rng, dtype)
-        self._observed = None if is_private else (key, observation)
-        return observation
+        if isinstance(pixels, MeasuredPair):
+            sigmas = estimate_sigmas(pixels.measured) if job.configuration.estimates_sigma else None
+            bound, operator = bind_degradation(built, pixels.clean.shape[:2], rng, dtype)
+            channels = from_measured(pixels.measured, bound, operator, sigmas)
+        else:
+            if job.simulated_sigma is not None:
+                built = with_sigma(built, job.simulated_sigma)
+            channels = simulate(pixels.copy() if degradation.plugin else pixels, built, rng, dtype)
+        self._observed = None if is_private else (key, channels)
+        return channels
+
+
+def _clean(pixels: Pixels) -> np.ndarray:
+    return pixels.clean if isinstance(pixels, MeasuredPair) else pixels
+
+
+def _cropped(pixels: Pixels, multiple: int) -> Pixels:
+    """Return the upper left part whose sides are multiples of a number, read-only."""
+    if isinstance(pixels, MeasuredPair):
+        is_image = pixels.measured.shape == pixels.clean.shape
+        measured = _upper_left(pixels.measured, multiple if is_image else 1)
+        return MeasuredPair(_upper_left(pixels.clean, multiple), measured)
+    return _upper_left(pixels, multiple)
+
+
+def _upper_left(image: np.ndarray, multiple: int) -> np.ndarray:
+    height, width = cropped_shape(image.shape, multiple)
+    if not height or not width:
+        raise Unsupported(f"the image is too small to crop to a multiple of {multiple}")
+    return read_only(np.ascontiguousarray(image[:height, :width]))
 
 
 def _input_of(job: CellJob) -> tuple[Any, ...]:
     configuration = job.configuration
-    return job.image_digest, configuration.degradation.digest, job.seed, configuration.dtype
+    image = job.image_digest, configuration.conditions.crop, configuration.dtype
+    return *image, configuration.degradation.digest, configuration.estimates_sigma, job.seed
 
 
 class _OnCopies(Metric):
@@ -215,3 +262,6 @@ class _OnCopies(Metric):
 
     def score(self, clean: np.ndarray, restored: np.ndarray) -> float:
         return self._metric.score(clean.copy(), restored.copy())
+
+    def combine_channels(self, scores: Sequence[float]) -> float:
+        return self._metric.combine_channels(scores)

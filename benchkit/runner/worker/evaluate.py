@@ -6,14 +6,14 @@ import io
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from benchkit.contracts import Metric, Solver
 from benchkit.frames.frame import Frame
-from benchkit.observation import Observation
+from benchkit.measurements.channels import Channels, planes_of
 from benchkit.problem import Problem, run_solver
 
 _CURVE_SPACING = 1.5  # The ratio between scored iterations: 18 points up to iteration 2,000.
@@ -24,17 +24,27 @@ SMALLEST_SIDE = 16  # A smaller image shows nothing, and gets no preview.
 class _Curve:
     """Scores a few of a solver's iterations, and keeps the time that this takes."""
 
-    def __init__(self, score: Callable[[np.ndarray], float], clock: Callable[[], float]) -> None:
-        self.points: list[list[float]] = []
+    def __init__(self, clean: np.ndarray, psnr: Metric, clock: Callable[[], float]) -> None:
+        self.points: dict[int, float] = {}
         self.seconds = 0.0
-        self._score, self._clock, self._next = score, clock, 1
+        self._clean, self._psnr, self._clock, self._next = clean, psnr, clock, 1
 
     def __call__(self, iteration: int, image: Callable[[], np.ndarray]) -> None:
         if iteration >= self._next:
             start = self._clock()
-            self.points.append([int(iteration), round(self._score(image()), 4)])
+            self.points[int(iteration)] = float(self._psnr.score(self._clean, image()))
             self._next = math.ceil(max(iteration, 1) * _CURVE_SPACING)
             self.seconds += self._clock() - start
+
+    def finish(self, iterations: int, image: np.ndarray) -> None:
+        """End the curve with the solution."""
+        self.points = {at: psnr for at, psnr in self.points.items() if at < iterations}
+        self.points[int(iterations)] = float(self._psnr.score(self._clean, image))
+
+    def at(self, iteration: int) -> float:
+        """Return the latest PSNR up to an iteration, or else the first."""
+        earlier = (at for at in self.points if at <= iteration)
+        return self.points[max(earlier, default=min(self.points))]
 
 
 @dataclass(frozen=True)
@@ -45,52 +55,86 @@ class Evaluation:
     restored: np.ndarray
 
 
+def score(metric: Metric, clean: np.ndarray, image: np.ndarray) -> float:
+    """Score a grey image, or a colour one from the scores of its R, G and B."""
+    if clean.ndim == 2:
+        return float(metric.score(clean, image))
+    pairs = zip(planes_of(clean), planes_of(image), strict=True)
+    return float(metric.combine_channels([float(metric.score(*pair)) for pair in pairs]))
+
+
 def evaluate(
     clean: np.ndarray,
-    observation: Observation,
+    channels: Channels,
     frame: Frame | None,
-    solver: Solver,
+    solvers: Sequence[Solver],
     metrics: Sequence[Metric],
     clock: Callable[[], float] = time.perf_counter,
 ) -> Evaluation:
-    """Restore an image and score it. The first metric, PSNR, also draws the convergence curve."""
+    """Restore an image, with a solver for each channel, and score it.
 
-    def psnr(image: np.ndarray) -> float:
-        return float(metrics[0].score(clean, image))
+    The first metric, PSNR, also draws the convergence curve.
+    """
+    is_image = channels.measurements.shape == clean.shape
+    input_psnr = score(metrics[0], clean, channels.measurements) if is_image else None
+    channels = channels.for_solver(solvers[0])
+    solutions, curves, seconds = [], [], 0.0
+    each_channel = zip(channels.observations, channels.split(clean), solvers, strict=False)
+    for observation, original, solver in each_channel:
+        curve = _Curve(original, metrics[0], clock)
+        problem = Problem(observation, frame.canvas_shape if frame else original.shape, curve)
+        start = clock()
+        solution = run_solver(solver, problem, frame)
+        seconds += clock() - start - curve.seconds
+        del problem  # Its buffers would add to the metrics' peak of memory.
+        if channels.is_colour:  # A solver may return a buffer that it uses again.
+            solution = replace(solution, image=solution.image.copy())
+            curve.finish(solution.iterations, solution.image)
+        solutions.append(solution)
+        curves.append(curve)
 
-    measurements = observation.measurements
-    input_psnr = psnr(measurements) if measurements.shape == clean.shape else None
-    curve = _Curve(psnr, clock)
-    problem = Problem(observation, frame.canvas_shape if frame else clean.shape, curve)
-    start = clock()
-    solution = run_solver(solver, problem, frame)
-    seconds = clock() - start - curve.seconds
-    del problem  # Its buffers would add to the metrics' peak of memory.
-
-    restored = solution.image
-    scores = [float(metric.score(clean, restored)) for metric in metrics]
+    restored = channels.join([solution.image for solution in solutions])
+    scores = [score(metric, clean, restored) for metric in metrics]
     if math.isnan(scores[0]) or scores[0] == -math.inf:
         raise FloatingPointError("the restored image is too far out of range to score")
-    points = [point for point in curve.points if point[0] < solution.iterations]
+    iterations = max(int(solution.iterations) for solution in solutions)
+    points = [point for point in _joint_curve(curves, channels) if point[0] < iterations]
     fields = {
         "status": "ok",
         "scores": scores,
-        "iterations": int(solution.iterations),
-        "converged": bool(solution.converged),
+        "iterations": iterations,
+        "converged": all(solution.converged for solution in solutions),
         "seconds": seconds,
         "input_psnr": input_psnr,
-        "curve": [*points, [int(solution.iterations), round(scores[0], 4)]] if points else None,
+        "curve": [*points, [iterations, round(scores[0], 4)]] if points else None,
     }
     return Evaluation(fields, restored)
 
 
-def make_previews(
-    clean: np.ndarray, observation: Observation, restored: np.ndarray
-) -> dict[str, bytes]:
+def _joint_curve(curves: list[_Curve], channels: Channels) -> list[list[float]]:
+    """Return the image's PSNR at each iteration at which the longest solve was scored."""
+    if not channels.is_colour:
+        return [[at, round(psnr, 4)] for at, psnr in curves[0].points.items()]
+    if len(curves) < 3 or channels.stabilised_from:  # Their errors do not add up to the image's.
+        return []
+    iterations = list(max((curve.points for curve in curves), key=max))
+    psnrs = np.array([[curve.at(each) for curve in curves] for each in iterations])
+    with np.errstate(all="ignore"):  # The channels are orthogonal, so their squared errors add.
+        joint = -10 * np.log10((10 ** (-psnrs / 10) / channels.space.noise_gains**2).mean(axis=1))
+    return [[at, round(float(psnr), 4)] for at, psnr in zip(iterations, joint, strict=True)]
+
+
+def first_estimate(channels: Channels) -> np.ndarray:
+    """Return the image that solvers start from."""
+    problems = (Problem(each, each.degradation.shape) for each in channels.observations)
+    return channels.join([problem.start for problem in problems])
+
+
+def make_previews(clean: np.ndarray, channels: Channels, restored: np.ndarray) -> dict[str, bytes]:
     """Return the centres of the original, degraded and restored images as 8-bit PNG files."""
-    degraded = observation.measurements
+    degraded = channels.measurements
     if degraded.shape != clean.shape:
-        degraded = observation.degradation.estimate(degraded)
+        degraded = first_estimate(channels)
     return {
         "original": _centre(clean),
         "degraded": _centre(degraded),
@@ -99,7 +143,7 @@ def make_previews(
 
 
 def _centre(image: np.ndarray) -> bytes:
-    top, left = (max(side - _PREVIEW_SIDE, 0) // 2 for side in image.shape)
+    top, left = (max(side - _PREVIEW_SIDE, 0) // 2 for side in image.shape[:2])
     return to_png(image[top : top + _PREVIEW_SIDE, left : left + _PREVIEW_SIDE])
 
 

@@ -51,6 +51,5 @@ def serve(root: str) -> None:
             return
         if pixels is not None:
             clean = pixels
-            clean.flags.writeable = False
         send(RESTART)
         send(state.do(job, clean))

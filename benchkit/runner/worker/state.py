@@ -11,12 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from benchkit.checks.checklist import Checklist, explain
 from benchkit.components.registry import bundled_plugins
 from benchkit.errors import InputError, Notice, Unsupported, one_line
 from benchkit.kernels import threads
+from benchkit.measurements.real import Pixels
 from benchkit.runner.messages import BuildJob, Bundle, CellJob, CheckJob, Job
 from benchkit.runner.worker.builder import Builder
 from benchkit.runner.worker.cell_runner import CellRunner
@@ -42,13 +41,13 @@ class WorkerState:
         self._send, self._builder = send, Builder(bundle, send, root)
         self._cells = CellRunner(self._builder, Clock(send))
 
-    def do(self, job: Job, clean: np.ndarray) -> dict[str, Any]:
+    def do(self, job: Job, pixels: Pixels) -> dict[str, Any]:
         """Return a job's outcome."""
         with warnings.catch_warnings(record=True, action="ignore") as caught:
             try:
                 self._builder.registry.names("transform")  # The run has reported broken plugins.
                 warnings.simplefilter("always", Notice)
-                outcome: dict[str, Any] = self._outcome(job, clean)
+                outcome: dict[str, Any] = self._outcome(job, pixels)
             except Unsupported as error:
                 # Another worker, or this one on another day, may have what is missing.
                 lacks = isinstance(error.__cause__ or error.__context__, ImportError | OSError)
@@ -63,13 +62,13 @@ class WorkerState:
             outcome["notices"] = notices[:_MOST_NOTICES]
         return stamped(outcome, blas_threads=_blas_threads())
 
-    def _outcome(self, job: Job, clean: np.ndarray) -> dict[str, Any]:
+    def _outcome(self, job: Job, pixels: Pixels) -> dict[str, Any]:
         if isinstance(job, CheckJob):
             return self._check(job)
         if isinstance(job, CellJob):
             components = [*job.configuration.axes.values(), *job.configuration.metrics]
             with self._builder.watching(components), threads.limit_threads(job.threads):
-                return self._cells.run(job, clean)
+                return self._cells.run(job, pixels)
         with self._builder.watching([job.component]):
             return self._build(job)
 

@@ -1,0 +1,1 @@
+"""Measurements in colour, and real ones: what `run` and `restore` have in common."""

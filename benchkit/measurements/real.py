@@ -1,0 +1,44 @@
+"""Real measurements, and whether a degradation can have made them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchkit.components.parameters import parameters_of
+from benchkit.components.specs import Component
+from benchkit.errors import InputError
+from benchkit.observation import bind_degradation
+from benchkit.operators import Operator
+
+
+@dataclass(frozen=True)
+class MeasuredPair:
+    """A clean image, and the user's own measurement of it."""
+
+    clean: np.ndarray
+    measured: np.ndarray
+
+
+Pixels = np.ndarray | MeasuredPair  # What a worker is sent of an image.
+
+
+def cropped_shape(shape: tuple[int, ...], multiple: int) -> tuple[int, int]:
+    """Return the largest height and width within a shape that are multiples of a number."""
+    return shape[0] - shape[0] % multiple, shape[1] - shape[1] % multiple
+
+
+def refuse_random(
+    component: Component, operator: Operator, shape: tuple[int, ...], dtype: np.dtype, option: str
+) -> None:
+    """Raise if a degradation has another operator than this one, which it drew from the seed 0.
+
+    `option` is how the user would give a mask instead.
+    """
+    probe = np.random.default_rng(0).random(shape)
+    _, redrawn = bind_degradation(component.build(), shape, np.random.default_rng(1), dtype)
+    if not np.array_equal(operator.forward(probe), redrawn.forward(probe)):
+        takes_mask = "mask" in parameters_of(component.factory)
+        hint = f"; mark the lost pixels in black with {option}" if takes_mask else ""
+        raise InputError(f"'{component.label}' is random, so it does not describe this image{hint}")

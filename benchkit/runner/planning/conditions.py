@@ -1,0 +1,28 @@
+"""A suite's `crop` and `shave`, which may follow a parameter of the degradation."""
+
+import numbers
+from typing import Any
+
+from benchkit.components.parameters import parameters_of
+from benchkit.components.specs import Component
+from benchkit.errors import InputError
+from benchkit.store.conditions import USUAL
+
+
+def pixel_count(field: str, given: Any, degradation: Component) -> int:
+    """Return the value of `crop` or `shave` for one degradation."""
+    value, least = given, getattr(USUAL, field)
+    if isinstance(given, str) and given.isidentifier():
+        parameters = parameters_of(degradation.factory)
+        if given not in parameters:
+            raise InputError(
+                f"the suite's {field} follows the parameter '{given}',"
+                f" which the degradation '{degradation.name}' does not have"
+            )
+        value = degradation.arguments.get(given, parameters[given].default)
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
+        raise InputError(
+            f"{field} takes a whole number from {least}, or the name of such a parameter of the"
+            f" degradation, not {given!r}"
+        )
+    return int(value)
