@@ -3,7 +3,7 @@
 import functools
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import numpy as np
@@ -18,15 +18,17 @@ _SILENT = 1e-6  # A gain this far below the largest is rounding error.
 _Result = TypeVar("_Result")
 
 
-def per_frame(compute: Callable[[benchkit.Frame], _Result]) -> Callable[[benchkit.Frame], _Result]:
-    """Cache a function's result for as long as its frame lives; it must not refer to the frame."""
-    results: weakref.WeakKeyDictionary[benchkit.Frame, _Result] = weakref.WeakKeyDictionary()
+def per_frame(compute: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Cache ``compute(frame, *options)`` while the frame lives. No result may refer to it."""
+    results: weakref.WeakKeyDictionary[benchkit.Frame, dict[Any, _Result]]
+    results = weakref.WeakKeyDictionary()
 
     @functools.wraps(compute)
-    def cached(frame: benchkit.Frame) -> _Result:
-        if frame not in results:
-            results[frame] = compute(frame)
-        return results[frame]
+    def cached(frame: benchkit.Frame, *options: Hashable) -> _Result:
+        known = results.setdefault(frame, {})
+        if options not in known:
+            known[options] = compute(frame, *options)
+        return known[options]
 
     return cached
 
@@ -80,8 +82,11 @@ class BandValues:
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """Return the values of the coefficients at these flat positions."""
-        chunks = positions // _CHUNK
-        return self._table.take(positions + (self._index[chunks] - chunks) * _CHUNK)
+        from benchkit_solvers.arrays.coefficient_kernels import look_up
+
+        values = np.empty(len(positions), self._table.dtype)
+        look_up(self._table, self._index, positions, values)
+        return values
 
     def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
         """Call a kernel on every chunk, with arrays flat and numbers at the frame's precision.

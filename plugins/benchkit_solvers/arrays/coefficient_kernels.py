@@ -213,6 +213,15 @@ def score(
 
 
 @benchkit.kernel
+def look_up(table: np.ndarray, index: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
+    """Store the weights of the coefficients at these flat positions."""
+    size = np.uint64(table.shape[1])  # Unsigned, which divides faster.
+    for i in range(len(positions)):
+        position = np.uint64(positions[i])
+        out[i] = table[index[position // size], position % size]
+
+
+@benchkit.kernel
 def copy_nonzero(scores: np.ndarray, out: np.ndarray) -> int:
     """Copy the scores that are not 0 to the front of `out`, and return how many they are."""
     count = 0

@@ -5,10 +5,9 @@ import numpy as np
 import benchkit
 from benchkit_solvers.arrays.vectors import combine, copy_of, inner, zeros
 from benchkit_solvers.leverage import by_coefficient, normalising_factors
-from benchkit_solvers.pursuit.atoms import TICKETS, atoms_of
+from benchkit_solvers.pursuit.atoms import atoms_of
+from benchkit_solvers.pursuit.selection import candidates, largest
 
-_ROTATION = 40503  # `TICKETS` over the golden ratio, which spreads a ticket's turns evenly.
-_GROUP = 16  # A choice: scores are searched in groups of this many.
 _GRAM_STEPS = 8  # Chosen on the `tuning` images.
 _DEPENDENT = 1e-4  # A direction that keeps less of its energy when made conjugate is rounding.
 _NEGLIGIBLE = 1e-12  # So is one with this share of the target's energy, in float32.
@@ -26,11 +25,9 @@ class Approximation:
         self._frame, self._target, self._atoms = frame, target, atoms_of(frame)
         self.positions, self.values = np.zeros(0, np.intp), np.zeros(0, frame.coefficient_dtype)
         self._residual, self._image = copy_of(target), zeros(frame.shape, frame.dtype)
-        # Holds an analysis or a sparse z in turn, and is all 0 between steps.
-        self._work = zeros(frame.coefficient_shape, frame.coefficient_dtype)
-        self._scores = zeros((_GROUP, -(-self._work.size // _GROUP)), frame.dtype)
+        self._analysis = benchkit.aligned_empty(frame.coefficient_shape, frame.coefficient_dtype)
+        self._sparse = zeros(frame.coefficient_shape, frame.coefficient_dtype)  # 0 between steps.
         self._least_energy = _NEGLIGIBLE * inner(target, target)
-        self._peaks = np.empty(self._scores.shape[1], frame.dtype)
 
     def __len__(self) -> int:
         costs = self._atoms.costs
@@ -38,7 +35,7 @@ class Approximation:
 
     def image(self) -> np.ndarray:
         """Return ``S z``, in an array that the next step overwrites."""
-        return self._synthesise(self.values)
+        return self._synthesise(self.values, self._image)
 
     def keep_largest(self, count: int) -> None:
         """Choose the target's largest coefficients: the optimum in an orthogonal basis."""
@@ -48,7 +45,7 @@ class Approximation:
         """Add the `count` open coefficients that best match the residual, and step on all."""
         direction = self._choose(count, turn)
         self.values = np.concatenate([self.values, np.zeros_like(direction[self.values.size :])])
-        image = self._synthesise(direction)
+        image = self._synthesise(direction, self._image)
         if (energy := inner(image, image)) > self._least_energy:
             self.values += inner(image, self._residual) / energy * direction
 
@@ -59,7 +56,7 @@ class Approximation:
             sizes /= self._atoms.costs[self.positions]
         kept = self._best(self.positions, sizes, count)
         self.positions, self.values = self.positions[kept], self.values[kept]
-        np.subtract(self._target, self.image(), out=self._residual)
+        combine(self._synthesise(self.values, self._residual), -1, self._target, 1)
 
     def refit(self, steps: int) -> None:
         """Lower ``|y - S z|`` by exact line searches, each conjugate to the one before.
@@ -68,10 +65,9 @@ class Approximation:
         """
         last, last_image, last_energy = np.zeros_like(self.values), np.zeros_like(self._image), 1.0
         for _ in range(steps):
-            self._frame.forward(self._whitened_residual(), self._work)
-            direction = self._direction(self.positions, self._work.take(self.positions))
-            self._work.fill(0)
-            image = self._synthesise(direction)
+            analysis = self._frame.forward(self._whitened_residual(), self._analysis)
+            direction = self._direction(self.positions, analysis.take(self.positions))
+            image = self._synthesise(direction, self._image)
             whole, overlap = inner(image, image), inner(image, last_image) / last_energy
             last = direction - overlap * last
             combine(last_image, -overlap, image, 1)
@@ -94,7 +90,7 @@ class Approximation:
         powers = by_coefficient(frame, normalising_factors(frame) ** 2)
         solution, energy = np.zeros_like(left), inner(left, left)
         for _ in range(_GRAM_STEPS):
-            analysis = frame.forward(search, self._work)
+            analysis = frame.forward(search, self._analysis)
             product = frame.adjoint(np.multiply(analysis, powers, out=analysis), self._image)
             if (curvature := inner(search, product)) <= 0 or not energy:
                 break
@@ -106,28 +102,13 @@ class Approximation:
 
     def _choose(self, count: int, turn: int) -> np.ndarray:
         """Add to `positions` those with the largest ``|F r| / g``, and return a direction."""
-        from benchkit_solvers.pursuit.kernels import score_open
-
-        atoms, analysis = self._atoms, self._frame.forward(self._residual, self._work).ravel()
-        chosen = analysis[self.positions]
+        analysis = self._frame.forward(self._residual, self._analysis).ravel()
+        chosen = analysis.take(self.positions)
         analysis[self.positions] = 0  # So that none is chosen twice.
-        offset, scores = turn * _ROTATION % TICKETS, self._scores.ravel()
-        atoms.inverse_powers.run(score_open, atoms.limits, analysis, atoms.tickets, offset, scores)
-        if atoms.costs is not None:
-            scores[: analysis.size] *= atoms.costs > 0
-        if np.isnan(self._scores.max(axis=0, out=self._peaks)).any():  # It would go unchosen.
-            raise FloatingPointError("the transform turns a finite image into NaN")
-        # The best `count` lie in the best `count` groups, and reach the least of those peaks.
-        groups = _largest(self._peaks, count)
-        floor = self._peaks[groups].min() if 0 < groups.size == count else 0
-        members = (groups + self._peaks.size * np.arange(_GROUP)[:, None]).ravel()
-        found = scores[members]
-        members = members[(found >= floor) & (found > 0)]
-        new = members[self._best(members, scores[members], count)]
+        positions, scores = candidates(self._atoms, analysis, count, turn)
+        new = positions[self._best(positions, scores, count)]
         self.positions = np.concatenate([self.positions, new])
-        chosen = np.concatenate([chosen, analysis[new]])
-        analysis.fill(0)
-        return self._direction(self.positions, chosen)
+        return self._direction(self.positions, np.concatenate([chosen, analysis.take(new)]))
 
     def _direction(self, positions: np.ndarray, analysis: np.ndarray) -> np.ndarray:
         """Return ``F r / d``, given ``F r`` at these positions."""
@@ -136,27 +117,15 @@ class Approximation:
 
     def _best(self, positions: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
         """Return the indices of the highest scores whose positions cost at most `count`."""
-        best = _largest(scores, count)
+        best = largest(scores, count)
         if self._atoms.costs is None:
             return best
         best = best[np.argsort(-scores[best])]
         return best[np.cumsum(self._atoms.costs[positions[best]]) <= count]
 
-    def _synthesise(self, values: np.ndarray) -> np.ndarray:
-        flat = self._work.reshape(-1)
+    def _synthesise(self, values: np.ndarray, out: np.ndarray) -> np.ndarray:
+        flat = self._sparse.reshape(-1)
         flat[self.positions] = values
-        self._frame.inverse(self._work, self._image)
+        self._frame.inverse(self._sparse, out)
         flat[self.positions] = 0
-        return self._image
-
-
-def _largest(scores: np.ndarray, count: int) -> np.ndarray:
-    """Return, in order, the indices of at most `count` scores: the highest, and none that is 0."""
-    positive = np.flatnonzero(scores > 0)  # Selection is slow among many equal zeros.
-    if not 0 < count < positive.size:
-        return positive[:count]
-    scores = scores[positive]
-    cut = np.partition(scores, -count)[-count]
-    is_kept = scores > cut
-    is_kept[np.flatnonzero(scores == cut)[: count - np.count_nonzero(is_kept)]] = True
-    return positive[is_kept]
+        return out

@@ -6,7 +6,7 @@ import benchkit
 
 
 @benchkit.kernel
-def score_open(
+def mark_candidates(
     start: int,
     stop: int,
     table: np.ndarray,
@@ -15,13 +15,17 @@ def score_open(
     values: np.ndarray,
     tickets: np.ndarray,
     offset: float,
-    scores: np.ndarray,
+    floor: float,
+    marks: np.ndarray,
 ) -> None:
-    """Store ``weight |value|^2``, or 0 unless ``(ticket + offset) mod 65536 < limit``."""
+    """Mark where ``(ticket + offset) mod 65536 < limit`` and ``weight |value|^2 > floor``.
+
+    A NaN counts as above the floor.
+    """
     size, turn = table.shape[1], np.uint16(offset)
     for chunk in range(start, stop):
         weights, part = table[index[chunk]], values[chunk * size : (chunk + 1) * size]
-        below, drawn, out = limits[index[chunk]], tickets[chunk * size :], scores[chunk * size :]
+        below, drawn, out = limits[index[chunk]], tickets[chunk * size :], marks[chunk * size :]
         for i in range(len(part)):
             score = weights[i] * (part[i].real * part[i].real + part[i].imag * part[i].imag)
-            out[i] = score if np.float32(np.uint16(drawn[i] + turn)) < below[i] else np.float32(0)
+            out[i] = (np.float32(np.uint16(drawn[i] + turn)) < below[i]) & (not score <= floor)

@@ -6,6 +6,7 @@ from skimage import data
 import benchkit
 from benchkit.problem import Problem
 from benchkit_solvers.pursuit.atoms import atoms_of
+from benchkit_solvers.pursuit.selection import candidates, largest
 from benchkit_solvers.pursuit.solver import Pursuit
 
 IMAGE = data.camera()[100:137, 200:245] / 255
@@ -111,6 +112,24 @@ def test_an_orthonormal_basis_scores_as_with_nla(transform, keep):
     expected = benchkit.solve(observation, transform, f"nla:keep={keep}:lowpass_weight=1")
     assert found.iterations == 1
     assert np.allclose(found.image, expected.image, 0, 1e-12)
+
+
+@pytest.mark.parametrize("count", [0, 1, 40, 700, 10**6])
+@pytest.mark.parametrize("kind", ["random", "ties", "misleading sample"])
+def test_the_candidates_include_the_best(kind, count):
+    frame = benchkit.frame("rdadcf", (64, 72))
+    atoms, everywhere = atoms_of(frame), np.arange(2 * 64 * 72)
+    analysis = np.random.default_rng(0).standard_normal(everywhere.size)
+    if kind == "ties":
+        analysis = analysis.round()
+    elif kind == "misleading sample":
+        analysis[::127] *= 100
+    is_open = (atoms.tickets.astype(int) + 3 * 40503) % 65536 < atoms.limits.at(everywhere)
+    gains = np.broadcast_to(frame.bands.gains[frame.bands.labels], frame.coefficient_shape)
+    expected = is_open * (analysis / gains.ravel()) ** 2
+    positions, scores = candidates(atoms, analysis, count, 3)
+    found = expected[positions[largest(scores, count)]]
+    assert np.sort(found)[::-1] == pytest.approx(np.sort(expected[expected > 0])[::-1][:count])
 
 
 def test_a_basis_that_is_not_orthogonal_takes_no_short_cut(transforms):
