@@ -15,7 +15,7 @@ from benchkit_solvers.pds.preconditioner import (
     preconditioner_for,
 )
 from benchkit_solvers.pds.splitting import Splitting
-from benchkit_solvers.pds.steps import AdaptiveSteps, DriftingSteps, FixedSteps
+from benchkit_solvers.pds.steps import AdaptiveSteps, FixedSteps
 from benchkit_solvers.pds.terms import NoiseBall, NormalisedL1, Term, TotalVariation, WeightedL1
 from benchkit_solvers.stopping import MAX_ITERATIONS, Cap, Change, RelativeChange, Tolerance
 from benchkit_solvers.synthesis.data_term import Start, Step, first_image
@@ -96,11 +96,10 @@ class Pds(benchkit.Solver):
         """Iterate until the stopping rule or the cap."""
         frame = frame.split_by_frequency if self.weights == "adaptive" else frame
         splitting = self._split(problem, frame)
-        adapting = DriftingSteps if self.weights == "adaptive" else AdaptiveSteps
         steps = (
             FixedSteps(splitting.terms, self.primal_step, self.dual_step)
             if self._is_plain
-            else adapting(problem, splitting)
+            else AdaptiveSteps(problem, splitting)
         )
         is_done = self._stopping_rule(problem, splitting.image)
         for iteration in range(1, self.max_iterations + 1):
@@ -131,16 +130,19 @@ class Pds(benchkit.Solver):
     ) -> tuple[WeightedL1, np.ndarray | None]:
         """Return the l1 term, and the preconditioner's factors on the pixels' steps, if any."""
         term: WeightedL1  # Made last, so that its arrays and those for the norm never coexist.
+        weighs_lowpass = self.lowpass_weight > 0
         if self.weights == "adaptive":
             factors, norm = (
                 (None, normalised_norm(frame))
                 if self._is_plain
-                else normalised_preconditioner(frame)
+                else normalised_preconditioner(frame, weighs_lowpass)
             )
             weights = self.l1 * adaptive_weights(frame, problem.start, self.lowpass_weight)
             term = NormalisedL1(frame, weights, normalising_factors(frame))
         else:
-            factors, norm = (None, frame.norm) if self._is_plain else preconditioner_for(frame)
+            factors, norm = (
+                (None, frame.norm) if self._is_plain else preconditioner_for(frame, weighs_lowpass)
+            )
             term = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
         term.norm = norm
         return term, factors

@@ -11,17 +11,14 @@ from benchkit_solvers.stopping import distance_from_start, next_check
 _SAFETY = 0.99  # Keeps tau sum sigma_i |K_i|^2 just below 1, as convergence requires.
 # Chosen on the `tuning` images. Holes leave large errors at a few edges, which need a longer tau.
 _STEP_RATIO, _STEP_RATIO_WITH_HOLES = 3.0, 5.0  # X over the image's distance from its start.
-_DECAY_FROM = 20  # From this iteration on, that ratio falls as 1 / iteration.
-_FIRST_REVISION, _LAST_REVISION = 4, 200  # The iterations between which the steps change.
-# Heuristic first guess and floors, for distances that are still 0.
-_FIRST_DISTANCE, _LEAST_DISTANCE = (
-    0.03,
-    1e-4,
-)  # The image's, as a root mean square where white is 1.
+_DECAY_FROM, _DECAY_TO = 20, 200  # Between these iterations, that ratio falls as 1 / iteration.
+_FIRST_REVISION, _LAST_REVISION = 4, 1200  # The iterations between which the steps change.
+# Heuristic first guess and floor of the image's distance, as a root mean square where white is 1.
+_FIRST_DISTANCE, _LEAST_DISTANCE = 0.03, 1e-4
 _LEAST_SHARE = 0.05  # The floor of Z_i, as a fraction of its first guess.
-# Chosen on the `tuning` images: from the first iteration to the second, a distance that has grown
-# by more than this share since the last revision multiplies X by this factor.
-_FIRST_DRIFT, _LAST_DRIFT, _DRIFT, _DRIFT_FACTOR = 140, 1200, 0.002, 2
+# Chosen on the `tuning` images: from this iteration on, a distance that has grown by more than this
+# share since the last revision multiplies X by this factor. One that has not takes a factor back.
+_FIRST_DRIFT, _DRIFT, _DRIFT_FACTOR = 140, 0.002, 2
 
 
 class FixedSteps:
@@ -44,12 +41,14 @@ class AdaptiveSteps:
     Among the steps with ``tau sum sigma_i |K_i|^2 <= 1``, the error bound
     ``X^2 / tau + sum Z_i^2 / sigma_i`` is least at ``tau = X / sum Z_i |K_i|`` and
     ``sigma_i = Z_i / (X |K_i|)``. Distances from the start stand in for X and Z_i. X is
-    overestimated at first, to move the image fast, and later reduced, to end its oscillation. The
-    steps change a finite number of times, so the iteration still converges.
+    overestimated at first, to move the image fast, and later reduced, to end its oscillation.
+
+    Where the cost falls very gently, as in deblurring with Haar filters, so short a tau would leave
+    the image creeping for thousands of iterations. So X is raised again while the image drifts away
+    from its start. The steps change a finite number of times, so the iteration still converges.
     """
 
     rho = 1.7  # Over-relaxation: a choice within (0, 2), where Condat proves convergence.
-    _last_revision = _LAST_REVISION
 
     def __init__(self, problem: benchkit.Problem, splitting: Splitting) -> None:
         self._problem, self._image, self._terms = problem, splitting.image, splitting.terms
@@ -60,11 +59,11 @@ class AdaptiveSteps:
         bounds = [term.norm * (term.dual_bound or 0) for term in self._terms]
         self._guesses = [bound or sum(bounds) or self._root_pixels for bound in bounds]
         self._balance(_FIRST_DISTANCE * self._step_ratio * self._root_pixels, self._guesses)
-        self._due = _FIRST_REVISION
+        self._due, self._distance, self._boost = _FIRST_REVISION, 0.0, 1.0
 
     def adapt(self, iteration: int) -> None:
         """Revise the steps before an iteration, at ever longer intervals."""
-        if not self._due <= iteration <= self._last_revision:
+        if not self._due <= iteration <= _LAST_REVISION:
             return
         self._due = next_check(iteration)
         distance = distance_from_start(self._problem, self._image)
@@ -73,10 +72,10 @@ class AdaptiveSteps:
             max(term.dual_norm() * term.norm, _LEAST_SHARE * guess)
             for term, guess in zip(self._terms, self._guesses, strict=True)
         ]
-        self._balance(self._step_ratio * self._decay(iteration, distance) * distance, dual_sizes)
-
-    def _decay(self, iteration: int, distance: float) -> float:
-        return min(1, _DECAY_FROM / iteration)
+        drifts = iteration >= _FIRST_DRIFT and distance - self._distance > _DRIFT * distance
+        self._boost = max(1, self._boost * _DRIFT_FACTOR ** (1 if drifts else -1))
+        self._distance, decay = distance, min(1, _DECAY_FROM / min(iteration, _DECAY_TO))
+        self._balance(self._step_ratio * self._boost * decay * distance, dual_sizes)
 
     def _balance(self, distance: float, dual_sizes: Sequence[float]) -> None:
         """Set the steps from X, which is `distance`, and each ``Z_i |K_i|``."""
@@ -85,21 +84,3 @@ class AdaptiveSteps:
             _SAFETY * size / (distance * term.norm**2)
             for size, term in zip(dual_sizes, self._terms, strict=True)
         ]
-
-
-class DriftingSteps(AdaptiveSteps):
-    """Adaptive steps that lengthen tau again while the image drifts away from its start.
-
-    A short tau ends an oscillation, but where the cost falls very gently, as in deblurring with
-    Haar filters, it leaves the image creeping for thousands of iterations.
-    """
-
-    _last_revision = _LAST_DRIFT
-    _boost, _distance = 1.0, 0.0
-
-    def _decay(self, iteration: int, distance: float) -> float:
-        if iteration >= _FIRST_DRIFT:
-            drifts = distance - self._distance > _DRIFT * distance
-            self._boost = max(1, self._boost * _DRIFT_FACTOR ** (1 if drifts else -1))
-        self._distance = distance
-        return self._boost * super()._decay(min(iteration, _LAST_REVISION), distance)

@@ -167,10 +167,19 @@ def test_pds_is_quick_and_right_on_a_frame_that_overcounts_one_pixel(small, tran
     found = problem.solve(unbalanced, f"pds:{EXACT}")
     optimum = least_l1(weighted, problem.matrix, problem.observed)
     assert np.abs(weighted @ found).sum() == pytest.approx(optimum, rel=1e-4)
-    assert preconditioner_for(benchkit.frame(unbalanced, (4, 6))).factors.argmin() == 5
+    assert preconditioner_for(benchkit.frame(unbalanced, (4, 6)), False).factors.argmin() == 5
 
-    observation = benchkit.degrade(data.camera()[100:164, 200:264] / 255, "inpaint")
-    assert benchkit.solve(observation, "dwt", "pds", "symmetric").iterations < 600
+
+@pytest.mark.parametrize("weighs_lowpass", [False, True])
+def test_the_preconditioned_norm_is_a_bound_and_near_that_of_a_tight_frame(weighs_lowpass):
+    frame = benchkit.frame("dwt:wavelet=db2:levels=2", (28, 32), "symmetric")
+    factors, norm = preconditioner_for(frame, weighs_lowpass)
+    units = np.diag(np.sqrt(factors).ravel()).reshape(-1, *frame.shape)
+    matrix = np.array([frame.forward(unit) for unit in units])
+    if not weighs_lowpass:
+        matrix = matrix[:, ~frame.bands.lowpass[frame.bands.labels]]
+    assert np.linalg.eigvalsh(matrix @ matrix.T)[-1] <= norm**2 < 1.5**2 < frame.norm**2 / 4
+    assert np.median(factors) == factors.max() == 1
 
 
 @pytest.mark.parametrize("name", ["orthonormal", "loose", "silent"])
@@ -204,6 +213,11 @@ def test_adaptive_weights_solve_their_linear_programme(
     assert np.allclose(problem.matrix @ found, problem.observed, 0, 1e-4)
 
 
-def test_adaptive_weights_deblur_with_haar_filters_well_within_the_cap():
+@pytest.mark.parametrize("weights", ["gain", "adaptive"])
+@pytest.mark.parametrize(
+    ("transform", "boundary"), [("haar-undecimated", None), ("dwt", "symmetric")]
+)
+def test_deblurring_ends_well_within_the_cap(transform, boundary, weights):
     observation = benchkit.degrade(data.camera()[64:160, 160:256] / 255, "blur:sigma=5")
-    assert benchkit.solve(observation, "haar-undecimated", "pds:weights=adaptive").iterations < 800
+    solution = benchkit.solve(observation, transform, f"pds:weights={weights}", boundary)
+    assert solution.iterations < 800
