@@ -25,3 +25,9 @@ Baseline = Annotated[
     str | None,
     typer.Option(metavar="SPEC", help="The entry that differences are taken from.  [default: dct]"),
 ]
+Band = Annotated[
+    int | None, typer.Option(metavar="N", help="The band of a height x width x bands cube, from 0.")
+]
+ArrayName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The array to read from a MATLAB file.")
+]

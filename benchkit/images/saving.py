@@ -52,6 +52,13 @@ def _npy(picture: Picture) -> bytes:
     return buffer.getvalue()
 
 
+def _matlab(picture: Picture) -> bytes:
+    from scipy.io import savemat
+
+    savemat(buffer := io.BytesIO(), {"image": _interleaved(picture)})
+    return buffer.getvalue()
+
+
 def _by_pillow(name: str, **options: int) -> Callable[[Picture], bytes]:
     def encode(picture: Picture) -> bytes:
         from PIL import Image
@@ -84,6 +91,8 @@ _FORMATS = {
     **dict.fromkeys(
         [".jpg", ".jpeg"], _Format(_by_pillow("JPEG", quality=95, subsampling=0), 8, is_lossy=True)
     ),
+    ".webp": _Format(_by_pillow("WEBP", lossless=True, exact=True), 8, has_alpha=True),
+    ".mat": _Format(_matlab),
     ".npy": _Format(_npy, has_alpha=True),
 }
 

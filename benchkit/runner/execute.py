@@ -182,6 +182,8 @@ def run(
     colour: str | None = None,
     measured: Any = (),
     tuning_measured: Any = (),
+    band: int | None = None,
+    variable: str | None = None,
 ) -> pd.DataFrame:
     """Cross transforms, boundaries, degradations and solvers over images.
 
@@ -211,7 +213,7 @@ def run(
         Seconds after which a cell's process is killed. Compilation does not count.
     client : distributed.Client or str, optional
         A Dask client, or a scheduler's address, to run on instead of this machine.
-    value_range, page, max_megapixels
+    value_range, page, max_megapixels, band, variable
         How to read image files; see `benchkit.load_image`.
     progress : bool, optional
         Whether to show a progress bar; by default, on a terminal.
@@ -253,7 +255,7 @@ def run(
     options = replace(options, references=references, colour=colour)
     options = replace(options, measured=measured, tuning_measured=tuning_measured)
     folder = None if out is None else Path(out).expanduser()
-    reading = ReadOptions(value_range, page, max_megapixels)
+    reading = ReadOptions(value_range, page, max_megapixels, band, variable)
     how = Execution(
         as_list(plugins), folder, jobs, timeout, client, reading, progress, recompute, save_images
     )

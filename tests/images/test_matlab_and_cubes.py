@@ -6,11 +6,16 @@ import pytest
 import scipy.io
 import tifffile
 from PIL import Image
+from typer.testing import CliRunner
 
 import benchkit
 from benchkit import InputError, Notice, load_array, load_image
+from benchkit.cli.app import build_app
+from benchkit.components.registry import Registry
 from benchkit.images.folders import find_images
 from benchkit.images.loading import picture_from_array
+from benchkit.observation import image_digest
+from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
 
 RNG = np.random.default_rng(0)
 GREY, CUBE = RNG.random((5, 7)), RNG.random((5, 7, 9))
@@ -154,3 +159,19 @@ def test_a_folder_offers_both_formats(tmp_path):
     for name in ("a.MAT", "b.webp"):
         (tmp_path / name).touch()
     assert list(find_images(tmp_path)) == ["a.MAT", "b.webp"]
+
+
+@pytest.mark.parametrize("name", ["b.mat", "b.webp"])
+def test_restore_reads_a_named_band_and_writes_either_format(tmp_path, name):
+    scipy.io.savemat(tmp_path / "a.mat", {"x": GREY, "y": RGB})
+    arguments = f"restore {tmp_path}/a.mat --variable y --band 1 -t dct -d noise:sigma=0"
+    result = CliRunner().invoke(build_app(), f"{arguments} --out {tmp_path / name}")
+    assert result.exit_code == 0, result.output
+    assert np.array_equal(load_image(tmp_path / name), RGB[..., 1] / 255)
+
+
+def test_a_run_reads_a_named_band_from_files_and_arrays(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"x": GREY, "y": CUBE})
+    finder = ImageFinder(Registry(), ReadOptions(band=3, variable="y"), None)
+    found = [image.clean_digest for image in finder.find([tmp_path, CUBE])]
+    assert found == [image_digest(CUBE[..., 3])] * 2

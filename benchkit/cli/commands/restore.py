@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchkit.cli.options import PluginFiles
+from benchkit.cli.options import ArrayName, Band, PluginFiles
 from benchkit.cli.terminal import say, warn
 from benchkit.errors import InputError
 
@@ -47,6 +47,8 @@ def command(
     page: Annotated[
         int | None, typer.Option(metavar="N", help="The page of a multi-page file, from 0.")
     ] = None,
+    band: Band = None,
+    variable: ArrayName = None,
     max_megapixels: Annotated[
         float, typer.Option(metavar="N", help="Refuse a larger image.")
     ] = 100,
@@ -70,7 +72,9 @@ def command(
     transform = transform or default("denoising_transform" if is_noise else "restoring_transform")
     solvers = solver or default("denoising_solver"), solver or default("restoring_solver")
     method = RestoreOptions(transform, degradation, *solvers, boundary, mask, dtype)
-    picture = read_picture(image, page=page, max_megapixels=max_megapixels)
+    picture = read_picture(
+        image, page=page, max_megapixels=max_megapixels, band=band, variable=variable
+    )
     try:
         done = restore(picture, out, method, registry, value_range)
     except (InputError, OSError):

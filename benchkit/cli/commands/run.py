@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from benchkit.cli.options import Baseline, Jobs, PluginFiles, Scheduler, Timeout
+from benchkit.cli.options import ArrayName, Band, Baseline, Jobs, PluginFiles, Scheduler, Timeout
 from benchkit.cli.outcome import print_outcome, resumable
 
 
@@ -67,6 +67,8 @@ def command(
     page: Annotated[
         int | None, typer.Option(metavar="N", help="The page to read from multi-page files.")
     ] = None,
+    band: Band = None,
+    variable: ArrayName = None,
     max_megapixels: Annotated[float, typer.Option(help="Refuse larger images.")] = 100,
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Use no stored or shipped score.")
@@ -106,7 +108,7 @@ def command(
         measured=measured or (),
         tuning_measured=tuning_measured or (),
     )
-    reading = ReadOptions(value_range, page, max_megapixels)
+    reading = ReadOptions(value_range, page, max_megapixels, band, variable)
     how = Execution(
         plugins or (), out, jobs, timeout, scheduler, reading, None, recompute, save_images, pdb
     )

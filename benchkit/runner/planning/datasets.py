@@ -40,6 +40,8 @@ class ReadOptions:
     value_range: tuple[float, float] | None = None
     page: int | None = None
     max_megapixels: float = 100
+    band: int | None = None
+    variable: str | None = None
 
 
 _Labelled = tuple[str, Dataset, ReadOptions]
@@ -101,9 +103,10 @@ class _Source:
             raise
         except Exception as error:
             raise InputError(f"{self.name} could not be made: {one_line(error)}") from error
+        options = {"max_megapixels": self.reading.max_megapixels, "band": self.reading.band}
         if is_image_object(array):
-            return picture_from_object(array, self.name, **options)
-        return picture_from_array(array, self.name, max_megapixels=self.reading.max_megapixels)
+            return picture_from_object(array, self.name, page=self.reading.page, **options)
+        return picture_from_array(array, self.name, **options)
 
 
 class ImageFinder:
