@@ -51,7 +51,7 @@ class _Eigenvectors:
         both = sparse.block_diag(self.rows, "csr")
         coupling = sparse.vstack(first.solved_lowpass) @ sparse.vstack(first.lowpass).T
         self.coupling = pruned(both @ coupling @ both.T)
-        self.corner_vectors = both @ np.vstack(first.lowpass_vectors)
+        self.corner_vectors = both @ np.concatenate(first.lowpass_vectors)
 
 
 class DirectSolver:
