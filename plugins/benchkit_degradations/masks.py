@@ -17,6 +17,8 @@ def read_mask(path: Path, shape: tuple[int, int]) -> np.ndarray:
         mask = _from_grey(benchkit.load_image(path))
     except benchkit.InputError:  # Its type has no white. Any other fault is raised again.
         mask = _from_numbers(path)
+    else:
+        _notice_unlike_channels(path)
     if mask.shape != shape:
         raise benchkit.Unsupported(
             f"the mask {Path(path).name} is {mask.shape[0]}x{mask.shape[1]},"
@@ -27,6 +29,18 @@ def read_mask(path: Path, shape: tuple[int, int]) -> np.ndarray:
             f"the mask {path} is all black or dark; white, or 1, marks the known pixels"
         )
     return np.ascontiguousarray(mask)
+
+
+def _notice_unlike_channels(path: Path) -> None:
+    with warnings.catch_warnings(action="ignore", category=benchkit.Notice):
+        known = _from_grey(np.atleast_3d(benchkit.load_image(path, colour="rgb")))
+    if (known != known[..., :1]).any():
+        warnings.warn(
+            f"the mask {Path(path).name} differs between R, G and B, but all channels share one"
+            " mask: a pixel is known where the mask's grey value is bright",
+            benchkit.Notice,
+            stacklevel=2,
+        )
 
 
 def _from_grey(grey: np.ndarray) -> np.ndarray:

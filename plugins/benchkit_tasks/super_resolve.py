@@ -19,13 +19,16 @@ def super_resolve() -> benchkit.Suite:
     """
     parts = [
         benchkit.Suite(
-            degradations=[f"downsample:factor={factor}:kernel=bicubic"], task=f"Factor {factor}"
+            degradations=[f"downsample:factor={factor}:kernel=bicubic"],
+            task=f"Factor {factor}",
+            track="Wiener",
         )
         for factor in _FACTORS
     ]
     return benchkit.Suite(
         ENTRIES,
-        solvers=["wiener-loop"],
+        # With no noise to set the level, the best strength differs widely between transforms.
+        solvers=["wiener-loop:strength=0.1..2"],
         references=["bicubic"],
         data=["set5:"],
         tuning_data=["tuning:"],

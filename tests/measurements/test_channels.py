@@ -80,3 +80,12 @@ def test_real_measurements_have_an_estimated_sigma_and_no_noise_norm():
     channels = from_measured(measured, *bound, estimate_sigmas(measured))
     assert channels.sigmas == pytest.approx([12] * 3, rel=0.05)
     assert [each.noise_norm for each in channels.observations] == [None] * 3
+
+
+def test_a_mask_whose_channels_differ_is_noticed(tmp_path):
+    mask = np.ones(CLEAN.shape)
+    mask[::2, :, 1] = 0
+    np.save(tmp_path / "mask.npy", mask)
+    with pytest.warns(benchkit.Notice, match="all channels share one mask"):
+        channels = channels_of(f'inpaint:mask="{tmp_path / "mask.npy"}"')
+    np.testing.assert_array_equal(channels.measurements, CLEAN * mask[..., 1:2])

@@ -53,7 +53,8 @@ def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("colour")
     parts = [benchkit.Suite(colour=colour) for colour in ("grey", "y", "rgb")]
     suite = benchkit.Suite(["dct"], degradations=["noise"], solvers=["threshold:k=3"], parts=parts)
-    benchkit.run(suite, data={"wave": PICTURE}, out=out, jobs=1, save_images=True)
+    photo = benchkit.Dataset({"wave": PICTURE}, published={"noise": "Others reach 30 dB."})
+    benchkit.run(suite, data=photo, out=out, jobs=1, save_images=True)
     return out
 
 
@@ -101,6 +102,8 @@ def test_unlike_modes_never_share_a_table(folder):
         ranks = benchkit.leaderboard(results)
         assert ranks["colour"].tolist() == ["grey", "rgb", "y"]
         assert ranks["psnr"].tolist() == pytest.approx(csv["psnr"].tolist())
+    quoted = benchkit.leaderboard(folder)["note"].str.contains("Others reach")
+    assert quoted.tolist() == [True, False, False]
     for options in ({"overall": True}, {"per_image": True}):
         assert set(benchkit.leaderboard(folder, **options)["colour"]) == {"grey", "rgb", "y"}
 
@@ -114,7 +117,7 @@ def test_merging_keeps_the_modes_apart(folder, tmp_path):
 def test_saved_images_and_previews_are_in_colour(folder):
     (record,) = (each for each in read_records(folder) if each["colour"] == "rgb")
     assert len(list(folder.glob("images/**/*.png"))) == 3
-    (saved,) = folder.glob("images/arrays/*__RGB/wave/dct.png")
+    (saved,) = folder.glob("images/*/*__RGB/wave/dct.png")
     restored = np.asarray(Image.open(saved))
     assert psnr(PICTURE / 255, restored / 255) == pytest.approx(record["psnr"], abs=0.05)
     original = Image.open(folder / "previews" / record["previews"]["original"])

@@ -58,6 +58,7 @@ def test_only_an_added_entry_is_computed_and_shipped_times_are_set_apart(made):
         ({"degradations": ["noise:sigma=24"]}, 0),
         ({"solvers": ["threshold:k=1..5"]}, 2),
         ({"dtype": "float32"}, 0),
+        ({"colour": "y"}, 0),
         ({"metrics": ["psnr-8bit"]}, 0),
     ],
 )
