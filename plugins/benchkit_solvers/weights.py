@@ -13,7 +13,7 @@ import benchkit
 Weighting = Literal["gain", "flat"]
 LowpassWeight = Annotated[float, benchkit.Range(0)]
 
-_CHUNK = 1024  # A choice: long enough for vector loops, short enough for the table to stay small.
+CHUNK = 1024  # A choice: long enough for vector loops, short enough for the table to stay small.
 _SILENT = 1e-6  # A gain this far below the largest is rounding error.
 _Result = TypeVar("_Result")
 
@@ -94,7 +94,7 @@ class BandValues:
         Other `BandValues` of the same frame arrive as their tables.
         """
         flat = map(self._for_kernel, arguments)
-        benchkit.spread(kernel, len(self), len(self) * _CHUNK, self._table, self._index, *flat)
+        benchkit.spread(kernel, len(self), len(self) * CHUNK, self._table, self._index, *flat)
 
     def _for_kernel(self, argument: Any) -> Any:
         if isinstance(argument, np.ndarray):
@@ -170,8 +170,8 @@ class Shrinkage:
 def _distinct_chunks(frame: benchkit.Frame) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct chunks of band labels, and which of them each chunk is."""
     labels, count = frame.bands.labels, math.prod(frame.coefficient_shape)
-    flat = np.zeros(count + -count % _CHUNK, labels.dtype)
+    flat = np.zeros(count + -count % CHUNK, labels.dtype)
     flat[:count].reshape(frame.coefficient_shape)[...] = labels
     seen: dict[bytes, int] = {}
-    index = [seen.setdefault(chunk.tobytes(), len(seen)) for chunk in flat.reshape(-1, _CHUNK)]
-    return np.frombuffer(b"".join(seen), labels.dtype).reshape(-1, _CHUNK), np.array(index)
+    index = [seen.setdefault(chunk.tobytes(), len(seen)) for chunk in flat.reshape(-1, CHUNK)]
+    return np.frombuffer(b"".join(seen), labels.dtype).reshape(-1, CHUNK), np.array(index)

@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import overload
 
 import benchkit
+from benchkit_solvers.weights import CHUNK
 
 
 def _modulus(value: Any) -> Any:
@@ -215,10 +216,8 @@ def score(
 @benchkit.kernel
 def look_up(table: np.ndarray, index: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
     """Store the weights of the coefficients at these flat positions."""
-    size = np.uint64(table.shape[1])  # Unsigned, which divides faster.
     for i in range(len(positions)):
-        position = np.uint64(positions[i])
-        out[i] = table[index[position // size], position % size]
+        out[i] = table[index[positions[i] // CHUNK], positions[i] % CHUNK]
 
 
 @benchkit.kernel

@@ -26,7 +26,7 @@ class Approximation:
         self.positions, self.values = np.zeros(0, np.intp), np.zeros(0, frame.coefficient_dtype)
         self._residual, self._image = copy_of(target), zeros(frame.shape, frame.dtype)
         self._analysis = benchkit.aligned_empty(frame.coefficient_shape, frame.coefficient_dtype)
-        self._sparse = zeros(frame.coefficient_shape, frame.coefficient_dtype)  # 0 between steps.
+        self._sparse = zeros(frame.coefficient_shape, frame.coefficient_dtype)  # z or a direction.
         self._least_energy = _NEGLIGIBLE * inner(target, target)
 
     def __len__(self) -> int:
@@ -55,7 +55,8 @@ class Approximation:
         if self._atoms.costs is not None:
             sizes /= self._atoms.costs[self.positions]
         kept = self._best(self.positions, sizes, count)
-        self.positions, self.values = self.positions[kept], self.values[kept]
+        self._sparse.reshape(-1)[self.positions] = 0
+        self.positions, self.values = self.positions.take(kept), self.values.take(kept)
         combine(self._synthesise(self.values, self._residual), -1, self._target, 1)
 
     def refit(self, steps: int) -> None:
@@ -124,8 +125,5 @@ class Approximation:
         return best[np.cumsum(self._atoms.costs[positions[best]]) <= count]
 
     def _synthesise(self, values: np.ndarray, out: np.ndarray) -> np.ndarray:
-        flat = self._sparse.reshape(-1)
-        flat[self.positions] = values
-        self._frame.inverse(self._sparse, out)
-        flat[self.positions] = 0
-        return out
+        self._sparse.reshape(-1)[self.positions] = values
+        return self._frame.inverse(self._sparse, out)

@@ -23,8 +23,8 @@ def candidates(
 
     offset, marks = np.uint16(turn * _ROTATION % TICKETS), np.empty(analysis.size, bool)
     sample = np.arange(0, analysis.size, _STRIDE)
-    is_open = atoms.tickets[::_STRIDE] + offset < atoms.limits.at(sample)
-    ranked = np.sort(_scores(atoms, analysis, sample) * is_open)[::-1]
+    sample = sample.compress(atoms.tickets[::_STRIDE] + offset < atoms.limits.at(sample))
+    ranked = np.sort(_scores(atoms, analysis, sample))[::-1]
     expected = count / _STRIDE + 1
     rank = math.ceil(expected + _DEVIATIONS * math.sqrt(expected))
     while True:

@@ -4,10 +4,9 @@ import numpy as np
 
 import benchkit
 from benchkit_solvers.weights import BandValues, per_frame
+from benchkit_solvers.wiener.shifts import SHIFTS, ShiftableImage
 
-# Down and right. Chosen on the `tuning` images, where shifts of one pixel did worse.
-SHIFTS = ((1, 2), (-1, -2), (-2, 1), (2, -1), (3, 1), (-3, -1), (-1, 3), (1, -3))
-OWN_SHARE = 0.15  # That of a coefficient's own energy in its variance; also from `tuning`.
+OWN_SHARE = 0.15  # That of a coefficient's own energy in its variance, chosen on `tuning`.
 
 
 @per_frame
@@ -23,14 +22,13 @@ class LocalEnergy:
     ----------
     values : ndarray
         The sum, for each coefficient.
-    spare_image, spare_coefficients : ndarray
-        Working arrays, which a caller may use between calls.
+    spare_coefficients : ndarray
+        A working array, which a caller may use between calls.
     """
 
     def __init__(self, frame: benchkit.Frame) -> None:
         self._frame, shape = frame, frame.coefficient_shape
         self.values = benchkit.aligned_empty(shape, frame.dtype)
-        self.spare_image = benchkit.aligned_empty(frame.shape, frame.dtype)
         self.spare_coefficients = benchkit.aligned_empty(shape, frame.coefficient_dtype)
 
     def blend(self, own: float, coefficients: np.ndarray, factor: float) -> None:
@@ -41,16 +39,14 @@ class LocalEnergy:
         arguments = flat, number(own), coefficients.reshape(-1), number(factor)
         benchkit.spread(blend_energy, flat.size, flat.size, *arguments)
 
-    def analyse(self, image: np.ndarray, shift: tuple[int, int] | None = None) -> np.ndarray:
+    def analyse(self, image: ShiftableImage, shift: tuple[int, int] | None = None) -> np.ndarray:
         """Return ``F T image`` in `spare_coefficients`."""
-        from benchkit_solvers.wiener.kernels import shift_rows
+        if shift is None:
+            return self._frame.forward(image.pixels, self.spare_coefficients)
+        with image.shifted(*shift) as moved:
+            return self._frame.forward(moved, self.spare_coefficients)
 
-        if shift is not None:
-            source, image = benchkit.read_only(image), self.spare_image
-            benchkit.spread(shift_rows, len(image), image.size, source, *shift, image)
-        return self._frame.forward(image, self.spare_coefficients)
-
-    def measure(self, image: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    def measure(self, image: ShiftableImage, coefficients: np.ndarray) -> np.ndarray:
         """Return ``0.15 |F x|^2 + 0.85 mean_j |F T_j x|^2``, given x and ``F x``."""
         self.blend(0, coefficients, OWN_SHARE)
         for shift in SHIFTS:

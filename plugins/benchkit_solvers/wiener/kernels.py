@@ -16,35 +16,6 @@ def _energy(value: Any) -> Any:
     return value.real * value.real + value.imag * value.imag
 
 
-@register_jitable
-def _mirrored(position: int, length: int) -> int:
-    """Return the sample that symmetric extension puts at any position."""
-    position %= 2 * length
-    return min(position, 2 * length - 1 - position)
-
-
-@benchkit.kernel
-def shift_rows(
-    start: int, stop: int, image: np.ndarray, down: int, right: int, out: np.ndarray
-) -> None:
-    """Move an image down and right, mirroring it into the gap."""
-    height, width = image.shape
-    first, last = min(max(right, 0), width), max(width + min(right, 0), 0)
-    for row in range(start, stop):
-        inside = 0 <= row - down < height
-        pixels, moved = image[row - down if inside else _mirrored(row - down, height)], out[row]
-        source, target = pixels[max(-right, 0) :], moved[first:last]
-        for i in range(len(target)):
-            target[i] = source[i]
-    for column in range(first) if right > 0 else range(last, width):
-        origin = _mirrored(column - right, width)
-        for row in range(start, stop):
-            inside = 0 <= row - down < height
-            out[row, column] = image[
-                row - down if inside else _mirrored(row - down, height), origin
-            ]
-
-
 @benchkit.kernel
 def blend_energy(
     start: int, stop: int, energies: np.ndarray, own: float, values: np.ndarray, factor: float

@@ -7,9 +7,10 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
-from benchkit_solvers.arrays.vectors import combine, copy_of, norm, zeros
+from benchkit_solvers.arrays.vectors import combine, norm, zeros
 from benchkit_solvers.thresholding import whole_image
-from benchkit_solvers.wiener.energy import OWN_SHARE, SHIFTS, LocalEnergy, noise_powers
+from benchkit_solvers.wiener.energy import OWN_SHARE, LocalEnergy, noise_powers
+from benchkit_solvers.wiener.shifts import SHIFTS, ShiftableImage
 
 _GREY_LEVEL = 1 / 255
 # The loop's constants were all chosen on the `tuning` images.
@@ -48,21 +49,20 @@ class Wiener(benchkit.Solver):
 
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Return the second stage's image."""
-        noisy = whole_image(problem, "wiener")
+        image = ShiftableImage(whole_image(problem, "wiener"))  # y, then the pilot, and then x.
         from benchkit_solvers.wiener.kernels import garrote, wiener_shrink
 
         powers, energy, level = noise_powers(frame), LocalEnergy(frame), problem.noise_std**2
-        coefficients, shrunk = frame.forward(noisy), energy.spare_coefficients
+        coefficients, shrunk = frame.forward(image.pixels), energy.spare_coefficients
         # pilot = S(c max(0, 1 - k n / E(y)))
-        energies = energy.measure(noisy, coefficients)
+        energies = energy.measure(image, coefficients)
         powers.run(garrote, coefficients, energies, self.k * level, shrunk)
-        pilot = frame.inverse(shrunk)
+        frame.inverse(shrunk, image.pixels)
         # x = S(c E(pilot) / (E(pilot) + n))
-        energies = energy.measure(pilot, energy.analyse(pilot))
+        energies = energy.measure(image, energy.analyse(image))
         powers.run(wiener_shrink, coefficients, energies, 0, level)
-        image = frame.inverse(coefficients, pilot)
-        problem.report(1, image)
-        return benchkit.Solution(image)
+        problem.report(1, frame.inverse(coefficients, image.pixels))
+        return benchkit.Solution(image.pixels)
 
 
 @dataclass
@@ -102,22 +102,24 @@ class WienerLoop(benchkit.Solver):
 
         levels, shifts = self._levels(problem), itertools.cycle(SHIFTS)
         powers, energy = noise_powers(frame), LocalEnergy(frame)
-        step = _GradientStep(problem, energy.spare_image)
-        image, other = copy_of(problem.start), copy_of(problem.start)
+        spare = benchkit.aligned_empty(frame.shape, frame.dtype)
+        step = _GradientStep(problem, spare)
+        image, other = ShiftableImage(problem.start), ShiftableImage(problem.start)
         for iteration, level in enumerate(levels, 1):
-            step(image, other, _MOMENTUM)  # `other` was the previous image, and is now r.
+            step(image.pixels, other.pixels, _MOMENTUM)  # `other` was x_previous, and is now r.
             if iteration == 1:
                 energy.blend(0, energy.analyse(other), 1)
             energy.blend(_MEMORY, energy.analyse(other, next(shifts)), 1 - _MEMORY)
             coefficients = energy.analyse(other)
             powers.run(wiener_shrink, coefficients, energy.values, OWN_SHARE, level**2)
-            image, other = frame.inverse(coefficients, other), image
+            image, other = other, image
+            x = frame.inverse(coefficients, image.pixels)
             if frame.inverse_error:  # It would add up. A step of iterative refinement squares it.
-                combine(image, 2, frame.inverse(energy.analyse(image), energy.spare_image), -1)
+                combine(x, 2, frame.inverse(energy.analyse(image), spare), -1)
             if iteration == self.iterations and problem.orthonormal_rows and not problem.noise_std:
-                image = step(image, other, 0)  # The projection on the images with A x = y.
-            problem.report(iteration, image)
-        return benchkit.Solution(image, self.iterations)
+                x = step(x, other.pixels, 0)  # The projection on the images with A x = y.
+            problem.report(iteration, x)
+        return benchkit.Solution(x, self.iterations)
 
     def _levels(self, problem: benchkit.Problem) -> np.ndarray:
         """Return each iteration's s."""

@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import shift
 
 import benchkit
-from benchkit_solvers.wiener.kernels import shift_rows
+from benchkit_solvers.wiener.shifts import ShiftableImage
 
 SHIFTS = [(1, 2), (-1, -2), (-2, 1), (2, -1), (3, 1), (-3, -1), (-1, 3), (1, -3)]
 
@@ -22,11 +22,13 @@ def shrunk(transform, values, factors):
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 2), (7, 9)])
 def test_a_shift_mirrors_into_the_gap(shape):
-    image, moved = np.random.default_rng(0).random(shape), np.empty(shape)
+    image = np.random.default_rng(0).random(shape)
+    shiftable = ShiftableImage(image)
     for down, right in SHIFTS:
-        shift_rows(0, shape[0], benchkit.read_only(image), down, right, moved)
         expected = np.pad(image, 3, "symmetric")[3 - down :, 3 - right :]
-        assert np.array_equal(moved, expected[: shape[0], : shape[1]])
+        with shiftable.shifted(down, right) as moved:
+            assert np.array_equal(moved, expected[: shape[0], : shape[1]])
+        assert np.array_equal(shiftable.pixels, image)
 
 
 @pytest.mark.parametrize("k", [0.5, 2])
