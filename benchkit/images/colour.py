@@ -17,17 +17,17 @@ _NOISY_UNIT_RANGE = (-2.0, 3.0)
 
 def checked_colour(colour: object) -> str:
     """Return the name of a colour mode, or raise `InputError`."""
-    if not isinstance(colour, str) or colour not in COLOUR_MODES:
+    if not isinstance(colour, str) or colour.lower() not in COLOUR_MODES:
         raise InputError(f"unknown colour mode {colour!r}; {suggest(str(colour), COLOUR_MODES)}")
-    return colour
+    return colour.lower()
 
 
 def pixels_of(picture: Picture, value_range: ValueRange | None, colour: str = "grey") -> np.ndarray:
     """Return a picture in [0, 1]. It has a third axis only if it is in colour, and so the mode."""
-    limits = picture.limits(value_range)
+    colour, limits = checked_colour(colour), picture.limits(value_range)
     if not picture.is_opaque:
         notice(f"{picture.name} has transparent pixels: its alpha channel is ignored")
-    if checked_colour(colour) == "grey" or picture.samples.shape[2] == 1:
+    if colour == "grey" or picture.samples.shape[2] == 1:
         return picture.grey(limits)
     colours = np.dstack([picture.channel(index, limits) for index in range(3)])
     return colours if colour == "rgb" else _rounded_luma(colours)

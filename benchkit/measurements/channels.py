@@ -122,7 +122,7 @@ def estimate_sigmas(measured: np.ndarray) -> list[float]:
     space = _space_of(measured)
     channels = space.to_channels(np.atleast_3d(measured))
     found = np.array([estimate_noise(channel) for channel in channels]) / space.noise_gains
-    return (GREY_LEVELS * found).tolist()  # type: ignore[no-any-return]
+    return (GREY_LEVELS * found).tolist()
 
 
 def planes_of(image: np.ndarray) -> list[np.ndarray]:

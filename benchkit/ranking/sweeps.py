@@ -72,7 +72,7 @@ def _title(boards: Sequence[Leaderboard], swept: tuple[str, str]) -> str:
             values = {own.get(key) for own in settings}
             pairs.append(f"{key}={values.pop() if len(values) == 1 else '*'}")
         specs[role] = ":".join(pairs)
-    return str(boards[0].task._replace(**specs))
+    return str(boards[0].task._replace(degradation=specs["degradation"], solver=specs["solver"]))
 
 
 def _split(points: list[SweepPoint], swept: tuple[str, str]) -> list[list[SweepPoint]]:

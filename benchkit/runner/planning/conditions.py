@@ -22,7 +22,7 @@ def pixel_count(field: str, given: Any, degradation: Component) -> int:
         value = degradation.arguments.get(given, parameters[given].default)
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
         raise InputError(
-            f"{field} takes a whole number from {least}, or the name of such a parameter of the"
-            f" degradation, not {given!r}"
+            f"{field} takes a whole number from {least} without quotes, or the name of such a"
+            f" parameter of the degradation, not {given!r}"
         )
     return int(value)

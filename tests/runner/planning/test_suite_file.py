@@ -76,3 +76,11 @@ def test_a_slip_in_pasted_text_is_named(tmp_path, line, cause):
     (tmp_path / "s.toml").write_text(f"{line}\n", "utf-8")
     with pytest.raises(InputError, match=cause):
         read_suite_file(tmp_path / "s.toml")
+
+
+def test_the_conditions_of_an_experiment_are_keys(tmp_path):
+    text = 'colour = "y"\nmeasured = "noisy"\n[[parts]]\ncrop = 4\nshave = "factor"'
+    (tmp_path / "suite.toml").write_text(text)
+    suite, _ = read_suite_file(tmp_path / "suite.toml")
+    assert (suite.colour, suite.measured) == ("y", ["noisy"])
+    assert (suite.parts[0].crop, suite.parts[0].shave) == (4, "factor")
