@@ -46,10 +46,13 @@ class Convolution:
         return np.positive(folded, out=out, order="C")
 
     @property
-    def norm(self) -> float:
-        """An upper bound on the operator norm, which a mirrored border can raise above 1."""
-        moduli = np.abs(self._kernel, dtype=float)
-        return _norm_bound(moduli.tobytes(), moduli.shape, self._shape)
+    def norm(self) -> float | None:
+        """An upper bound on the operator norm, which a mirrored border can raise above 1.
+
+        With negative taps it would be loose, so the framework is left to estimate the norm.
+        """
+        taps = self._kernel.astype(float)
+        return None if taps.min() < 0 else _norm_bound(taps.tobytes(), taps.shape, self._shape)
 
     def _filter(self, extended: np.ndarray, is_adjoint: bool) -> np.ndarray:
         from scipy import fft
@@ -75,12 +78,12 @@ def _fold(extended: np.ndarray, before: int, after: int) -> np.ndarray:
 
 
 @functools.lru_cache(16)
-def _norm_bound(moduli: bytes, size: tuple[int, int], shape: tuple[int, int]) -> float:
+def _norm_bound(taps: bytes, size: tuple[int, int], shape: tuple[int, int]) -> float:
     """Bound the norm of A, which has no negative entry, by Collatz and Wielandt's formula.
 
     For every positive v, ``|A|^2 <= max(A* A v / v)``. Power iteration finds a good v.
     """
-    blur = Convolution(np.frombuffer(moduli).reshape(size), shape, np.float64)
+    blur = Convolution(np.frombuffer(taps).reshape(size), shape, np.float64)
     vector, bound = np.ones(shape), np.inf
     for _ in range(_NORM_STEPS):
         product = blur.adjoint(blur.forward(vector))

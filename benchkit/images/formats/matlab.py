@@ -100,7 +100,7 @@ def choose(found: Mapping[str, Variable], request: Request, spelling: str) -> tu
     name = request.variable
     if not found:
         raise request.refusal("it holds no full array of numbers, outside any struct")
-    if name in found:
+    if name is not None and name in found:
         return name, found[name]
     if (cell := _ONE_CELL.fullmatch(name or "")) and cell[1] in found and found[cell[1]].is_cell:
         cells = found[cell[1]].read().ravel(order="F")

@@ -114,6 +114,13 @@ def test_a_bad_kernel_gets_one_line(tmp_path, content, options, cause):
         response(spec + options)
 
 
+def test_the_norm_stays_tight_when_a_background_was_subtracted(tmp_path):
+    kernel = np.pad([[1.0]], 4) + RNG.normal(0, 0.02, (9, 9))
+    kernel /= kernel.sum()
+    norm = benchkit.degrade(np.zeros((7, 6)), saved(tmp_path, kernel)).operator.norm
+    assert 1 <= norm / np.linalg.norm(matrix_by_definition(kernel, (7, 6)), 2) < 1.02
+
+
 def test_python_may_name_the_file_as_text(tmp_path):
     saved(tmp_path, [[0, 0, 1]])
     assert response(Blur(kernel=str(tmp_path / "k.npy")))[10, 11] == 1
