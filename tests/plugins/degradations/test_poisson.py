@@ -5,6 +5,7 @@ from skimage import data
 
 import benchkit
 import benchkit.testing
+from benchkit.measurements.channels import simulate
 from benchkit.runner.worker.evaluate import evaluate
 from benchkit_degradations.poisson import Poisson
 from benchkit_metrics.psnr import Psnr
@@ -110,11 +111,11 @@ def test_the_curve_and_the_input_are_scored_as_grey_values():
             problem.report(1, problem.start)
             return benchkit.Solution(problem.start.copy(), 2)
 
-    observation = benchkit.degrade(IMAGE, "poisson")
+    channels = simulate(IMAGE, Poisson(), np.random.default_rng(0), np.float64)
     frame = benchkit.frame("dct", IMAGE.shape)
-    fields = evaluate(IMAGE, observation, frame, Steady(), [Psnr()]).fields
+    fields = evaluate(IMAGE, channels, frame, [Steady()], [Psnr()]).fields
     assert fields["curve"][0][1] == fields["curve"][1][1] == round(fields["scores"][0], 4)
-    assert fields["input_psnr"] == Psnr().score(IMAGE, observation.measurements)
+    assert fields["input_psnr"] == Psnr().score(IMAGE, channels.measurements)
 
 
 def test_noise_of_ones_own_replaces_the_gaussian_and_keeps_to_the_mask():
