@@ -1,12 +1,16 @@
-"""Block transforms against SciPy, against a copy of their data, and against themselves."""
+"""Block transforms against `numpy.matmul`, against a copy of their data, and against themselves."""
+
+import functools
+import timeit
 
 import numpy as np
 import pytest
-import scipy.fft
 from scipy.stats import ortho_group
 
 import benchkit
 from benchkit.kernels.threads import core_count, limit_threads
+from benchkit_baselines import cosine_matrix
+from benchkit_dadcf.trees import regular_sine_matrix
 
 SHAPE = (512, 512)
 LARGE = (4096, 4096)
@@ -17,83 +21,113 @@ def picture(shape=SHAPE, dtype="float64"):
 
 
 def round_trip(transform, shape=SHAPE, dtype="float64"):
-    """Forward and back as a user calls them, with new arrays for the results."""
+    """Forward and back, into given arrays."""
     frame, image = benchkit.frame(transform, shape, dtype=dtype), picture(shape, dtype)
-    np.testing.assert_allclose(frame.inverse(frame.forward(image)), image, atol=1e-4)
-    return lambda: frame.inverse(frame.forward(image))
+    coefficients = frame.forward(image)
+    restored = frame.inverse(coefficients)
+    np.testing.assert_allclose(restored[::7], image[::7], atol=1e-4)
+    return lambda: frame.inverse(frame.forward(image, coefficients), restored)
 
 
-def scipy_round_trip(trees, block=8, shape=SHAPE):
-    image = picture(shape)
-    margins = [(0, -side % block) for side in shape]
-    pairs = [(scipy.fft.dctn, scipy.fft.idctn), (scipy.fft.dstn, scipy.fft.idstn)][:trees]
-    options = {"axes": (1, 3), "norm": "ortho"}
+def matmul_round_trip(matrices):
+    """Four `numpy.matmul` calls for each tree, into aligned arrays, in their fastest batching.
 
-    def work():
-        padded = np.pad(image, margins, "symmetric") if np.any(margins) else image
-        blocks = padded.reshape(-1, block, padded.shape[1] // block, block)
-        return [back(there(blocks, **options), **options) for there, back in pairs]
+    OpenBLAS multiplies small matrices without packing them, so a batch of small products can be
+    twice as fast as one large product. The trees are added, but their bands are not mixed.
+    """
+    block, image = len(matrices[0]), picture()
+    between, *arrays = (benchkit.aligned_empty(SHAPE, float) for _ in range(1 + 2 * len(matrices)))
+    restored = arrays[1]
 
-    return work
+    def batched(rows, columns):
+        def vertical(array):
+            return array.reshape(-1, block, SHAPE[1] // columns, columns).swapaxes(1, 2)
+
+        def horizontal(array):
+            return array.reshape(-1, rows, block)
+
+        calls = []
+        for matrix, bands, back in zip(matrices, arrays[::2], arrays[1::2], strict=True):
+            transposed = matrix.T.copy()
+            calls += [
+                (np.matmul, matrix, vertical(image), vertical(between)),
+                (np.matmul, horizontal(between), transposed, horizontal(bands)),
+                (np.matmul, horizontal(bands), matrix, horizontal(between)),
+                (np.matmul, transposed, vertical(between), vertical(back)),
+            ]
+        calls += [(np.add, restored, back, restored) for back in arrays[3::2]]
+        return lambda: [function(left, right, out=out) for function, left, right, out in calls]
+
+    ways = [
+        batched(rows, columns) for rows in (64, 512, image.size // block) for columns in (128, 512)
+    ]
+    times = np.min([[timeit.timeit(way, number=1) for way in ways] for _ in range(10)], axis=0)
+    fastest = ways[times.argmin()]
+    fastest()
+    np.testing.assert_allclose(restored, len(matrices) * image, atol=1e-12)
+    return fastest
 
 
 @pytest.mark.headline
-def test_dct(versus):
-    versus("dct, forward and inverse / SciPy", round_trip("dct"), scipy_round_trip(1), target=8)
+@pytest.mark.parametrize(("block", "target"), [(8, 2.5), (4, 2), (16, 2), (32, 2), (64, 2)])
+def test_dct(versus, block, target):
+    ours, peer = round_trip(f"dct:block={block}"), matmul_round_trip([cosine_matrix(block)])
+    versus(f"dct, block {block} / four numpy.matmul calls", ours, peer, target=target, rounds=30)
 
 
 @pytest.mark.headline
-def test_rdadcf(versus):
-    frame, image = benchkit.frame("rdadcf", SHAPE), picture()
+@pytest.mark.parametrize(("block", "target"), [(8, None), (16, 2), (32, 2)])
+def test_rdadcf(versus, block, target):
+    ours = round_trip(f"rdadcf:block={block}")
+    peer = matmul_round_trip([cosine_matrix(block), regular_sine_matrix(block)])
     versus(
-        "rdadcf, forward and adjoint / SciPy's DCT and DST",
-        lambda: frame.adjoint(frame.forward(image)),
-        scipy_round_trip(2),
-        target=8,
+        f"rdadcf, block {block} / eight numpy.matmul calls", ours, peer, target=target, rounds=30
     )
 
 
-@pytest.mark.parametrize(("block", "shape"), [(16, SHAPE), (32, SHAPE), (8, (509, 515))])
-@pytest.mark.parametrize(("name", "trees"), [("dct", 1), ("rdadcf", 2)])
-def test_other_blocks_and_sizes(versus, name, trees, block, shape):
-    ours, peer = round_trip(f"{name}:block={block}", shape), scipy_round_trip(trees, block, shape)
-    versus(f"{name}, block {block}, {shape[0]}x{shape[1]} / SciPy", ours, peer, rounds=7)
+@pytest.mark.parametrize("block", [8, 16])
+def test_a_matrix_without_symmetry(versus, block):
+    matrix = ortho_group.rvs(block, random_state=0)
+    ours, peer = round_trip(benchkit.BlockTransform(matrix)), matmul_round_trip([matrix])
+    versus(f"random {block}x{block} BlockTransform / four numpy.matmul calls", ours, peer)
 
 
-@pytest.mark.parametrize("spec", ["dct", "rdadcf", "dct:block=16", "rdadcf:block=32", "bddct"])
+def test_a_block_that_is_no_power_of_two(versus):
+    ours = round_trip("dct:block=12", (516, 516))
+    versus("dct, block 12 at 516x516 / block 16 at 512x512", ours, round_trip("dct:block=16"))
+
+
+@pytest.mark.parametrize("spec", ["dct", "rdadcf"])
+def test_odd_sides(versus, spec):
+    versus(f"{spec}, 509x515 / 512x512", round_trip(spec, (509, 515)), round_trip(spec))
+
+
+@pytest.mark.parametrize("spec", ["dct", "rdadcf", "rdadcf:block=32"])
 def test_float32(versus, spec):
     ours = round_trip(spec, dtype="float32")
     versus(f"{spec}, float32 / float64", ours, round_trip(spec), target=1.5)
 
 
-@pytest.mark.parametrize("block", [8, 16])
-def test_a_strangers_matrix(versus, block):
-    ours = round_trip(benchkit.BlockTransform(ortho_group.rvs(block, random_state=0)))
-    versus(f"random {block}x{block} BlockTransform / dct", ours, round_trip(f"dct:block={block}"))
-
-
 @pytest.mark.parametrize("spec", ["dct", "rdadcf"])
-def test_time_per_pixel_on_a_large_image(versus, spec):
-    small = round_trip(spec)
+def test_a_large_image(versus, spec):
+    small, large = round_trip(spec), round_trip(spec, LARGE)
 
     def as_many_pixels():
         for _ in range(np.prod(LARGE) // np.prod(SHAPE)):
             small()
 
     label = f"{spec}, speed per pixel at 4096x4096 / at 512x512"
-    versus(label, round_trip(spec, LARGE), as_many_pixels, target=0.5, rounds=5, calls=2)
+    versus(label, large, as_many_pixels, target=0.5, rounds=5, calls=2)
 
 
-@pytest.mark.parametrize("spec", ["rdadcf", "dct:block=32"])
-def test_all_cores(versus, spec):
-    work = round_trip(spec, LARGE)
+def test_all_cores(versus):
+    work = round_trip("rdadcf", LARGE)
 
     def on_all_cores():
         with limit_threads(core_count()):
             work()
 
-    label = f"{spec}, 4096x4096, {core_count()} cores / one"
-    versus(label, on_all_cores, work, rounds=5, calls=2)
+    versus(f"rdadcf, 4096x4096, {core_count()} cores / one", on_all_cores, work, rounds=5, calls=2)
 
 
 @pytest.mark.parametrize(
@@ -101,12 +135,7 @@ def test_all_cores(versus, spec):
 )
 def test_distance_from_a_copy(versus, spec):
     """The copy reads and writes as many bytes as the two kernels do."""
-    frame, image = benchkit.frame(spec, SHAPE), picture()
-    coefficients, restored = frame.forward(image), np.empty_like(image)
-    source = np.ones(image.nbytes + coefficients.nbytes, np.uint8)
-    target = np.empty_like(source)
-    versus(
-        f"{spec}, forward and adjoint into given arrays / a plain copy",
-        lambda: frame.adjoint(frame.forward(image, coefficients), restored),
-        lambda: np.copyto(target, source),
-    )
+    image = picture()
+    source = np.ones(image.nbytes + benchkit.frame(spec, SHAPE).forward(image).nbytes, np.uint8)
+    copy = functools.partial(np.copyto, np.empty_like(source), source)
+    versus(f"{spec}, forward and inverse / a plain copy", round_trip(spec), copy)

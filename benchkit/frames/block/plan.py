@@ -13,6 +13,7 @@ from benchkit.kernels.buffers import LINE_BYTES, PerThread, read_only, round_up
 
 _TILE_BYTES = 8192  # So that several tiles fit in a first-level cache.
 _LEAST_TILE_ROW_BYTES = 512  # Eight cache lines.
+_SMALL_BLOCKS, _LARGE_BLOCKS = (4, 8), (16, 32, 64)
 
 
 @dataclass(frozen=True)
@@ -82,52 +83,42 @@ class TiledStage:
         self._kernel(start, stop, read_only(source), target, work, self._sides, self._plan)
 
 
-class EightStage:
-    """One or two terms of 8x8 matrices, or their transpose, on `kernels_8x8`."""
+class FoldedStage:
+    """One real square matrix or two mixed ones, on `small_blocks` or `large_blocks`."""
+
+    leaves_means = False
 
     def __init__(
-        self, terms: Terms, transpose: bool, blocks: int, strip: int, dtype: np.dtype[Any]
+        self, bank: BlockBank, transpose: bool, blocks: int, strip: int, dtype: np.dtype[Any]
     ) -> None:
-        from benchkit.frames.block import kernels_8x8 as kernels
+        from benchkit.frames.block import large_blocks, small_blocks
 
-        vertical, horizontal, mixing = terms.vertical, terms.horizontal, terms.mixing
-        if len(vertical) == 1:
-            self._kernel = kernels.one_tree
+        plan = [blocks * bank.block, strip]
+        if bank.block in _SMALL_BLOCKS:
+            self._kernel, work = small_blocks.prepare(bank, transpose, dtype)
         else:
-            self._kernel = kernels.join_trees if transpose else kernels.split_trees
-        if transpose:
-            vertical, horizontal = vertical.mT, horizontal.mT
-        # Factor d meets row[i ^ (d & 3)] in lane i, and the last four land in lane i ^ 4.
-        index, factor = np.arange(LINE_BYTES // dtype.itemsize) % 8, np.arange(8)[:, None]
-        factors = horizontal[:, index ^ (factor & 3), index ^ (factor & 4)]
-        work = np.zeros(kernels.END * index.size, dtype)
-        parts = {
-            kernels.HORIZONTAL: factors,
-            kernels.VERTICAL: vertical,
-            kernels.WEIGHTS: mixing[..., index],
-        }
-        parts[kernels.EIGHTH] = np.full(index.size, 1 / 8)
-        for start, part in parts.items():
-            work[start * index.size :][: part.size] = part.ravel()
-        self.leaves_means = terms.remove_mean and len(vertical) == 1
-        strips = (strip, 64 * blocks) if transpose else (64 * blocks, strip)
-        self._plan = (8 * blocks, *strips, len(mixing), terms.remove_mean)
-        self._work = PerThread(work)
+            self._kernel, work, more = large_blocks.prepare(bank, transpose, dtype)
+            plan += more
+        self._plan, self._work = np.array(plan, np.intp), PerThread(work)
 
     @staticmethod
-    def takes(terms: Terms, blocks: int, dtype: np.dtype[Any]) -> bool:
-        """Return whether these kernels can run some terms on strips of `blocks` blocks."""
-        planes, count = terms.mixing.shape[:2]
-        is_eight = terms.vertical.shape[1:] == terms.horizontal.shape[1:] == (8, 8)
-        fills_vector = 8 * blocks * dtype.itemsize >= LINE_BYTES
-        return is_eight and fills_vector and (terms.is_sum if count == 1 else planes <= count == 2)
+    def takes(bank: BlockBank, blocks: int, dtype: np.dtype[Any]) -> bool:
+        """Return whether these kernels can run a bank on strips of `blocks` blocks."""
+        trees, rows, block = bank.trees.shape
+        return (
+            bank.trees.dtype.kind == "f"
+            and rows == block
+            and block in _SMALL_BLOCKS + _LARGE_BLOCKS
+            and (bank.is_plain or len(bank.mixing) <= trees == 2)
+            and blocks * block * dtype.itemsize >= LINE_BYTES  # A row fills the widest vector.
+        )
 
     def __call__(self, start: int, stop: int, source: np.ndarray, target: np.ndarray) -> None:
         """Transform the strips from `start` to `stop`."""
         self._kernel(start, stop, read_only(source), target, self._work.get(), self._plan)
 
 
-Stage = TiledStage | EightStage
+Stage = TiledStage | FoldedStage
 
 
 def _blocks_in_tile(rows: int, columns: int, dtype: np.dtype[Any]) -> int:
@@ -142,6 +133,6 @@ def make_stage(
     bank: BlockBank, transpose: bool, blocks: int, strip: int, dtype: np.dtype[Any]
 ) -> Stage:
     """Return the fastest stage for strips of `blocks` blocks, each of `strip` real numbers."""
-    terms = Terms.of(bank)
-    stage = EightStage if EightStage.takes(terms, blocks, dtype) else TiledStage
-    return stage(terms, transpose, blocks, strip, dtype)
+    if FoldedStage.takes(bank, blocks, dtype):
+        return FoldedStage(bank, transpose, blocks, strip, dtype)
+    return TiledStage(Terms.of(bank), transpose, blocks, strip, dtype)

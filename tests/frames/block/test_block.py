@@ -9,6 +9,9 @@ from scipy.linalg import hadamard
 
 import benchkit
 from benchkit import BlockTransform
+from benchkit.frames.block.bank import BlockBank
+from benchkit.frames.block.folding import fold
+from benchkit.frames.block.levels import BlockLevel
 from benchkit.kernels.threads import limit_threads
 
 COSINE = dct(np.eye(8), axis=0, norm="ortho")
@@ -69,6 +72,75 @@ def test_any_bank_meets_its_definition(planes, trees, rows, block, kind, block_c
     values = draw(*expected.shape, seed=1, kind=kind)
     mismatch = inner(frame.adjoint(values), image) - inner(values, expected)
     assert abs(mismatch) < tolerance * values.size**0.5
+
+
+def with_symmetry(size, signs, seed):
+    """An invertible matrix whose rows of the parity `signs[0]` have the symmetry `signs[1:]`."""
+    if not signs:
+        return invertible(size, size, seed=seed)
+    rest, ends = (
+        with_symmetry(size // 2, signs[1:], seed),
+        invertible(size // 2, size // 2, seed=seed + 9),
+    )
+    matrix = np.block([[rest, signs[0] * rest[:, ::-1]], [ends, -signs[0] * ends[:, ::-1]]])
+    return np.random.default_rng(seed).permutation(matrix) / 2**0.5
+
+
+@pytest.mark.parametrize(
+    ("block", "symmetries", "planes", "remove_mean", "dtype"),
+    [
+        (4, [(-1,)], 1, True, "float32"),
+        (4, [(1,), ()], 1, False, "float64"),
+        (8, [(1, -1), (-1,)], 2, True, "float64"),
+        (16, [(-1, 1)], 1, True, "float64"),
+        (16, [(1,), ()], 1, False, "float64"),
+        (16, [(1, 1), (-1, -1)], 2, True, "float32"),
+        (32, [(1, -1, 1), ()], 2, True, "float64"),
+        (32, [(-1,), (-1, 1)], 2, False, "float64"),
+        (64, [(1, -1, -1, 1), (-1, 1)], 2, False, "float64"),
+    ],
+)
+def test_folded_matrices_meet_their_definition(block, symmetries, planes, remove_mean, dtype):
+    trees = np.array([with_symmetry(block, signs, seed) for seed, signs in enumerate(symmetries)])
+    mixing = (
+        draw(planes, len(trees), block, block) if len(trees) > 1 else np.ones((1, 1, block, block))
+    )
+    image = draw(2 * block, 7 * block)
+    level = BlockLevel(BlockBank(trees, mixing, remove_mean), image.shape, np.dtype(dtype))
+    means = image.reshape(2, block, 7, block).mean(axis=(1, 3)) * remove_mean
+    centred = image - np.kron(means, np.ones((block, block)))
+    expected = by_definition(centred, trees, mixing).reshape(2, -1)
+    expected = np.hstack([expected, block * means] if remove_mean else [expected]).ravel()
+    values, tolerance = draw(expected.size, seed=1), 200 * np.finfo(dtype).eps
+
+    # Small blocks are taken from the left or from the right, by where the two arrays lie.
+    pixels, room = image.astype(dtype).ravel(), np.empty(expected.size + 4096, dtype)
+    for shift in (0, 2048 // room.itemsize):
+        bands, back = room[shift:][: expected.size], np.empty_like(pixels)
+        level.analyse(pixels, bands)
+        np.testing.assert_allclose(bands, expected, atol=tolerance, rtol=0)
+        bands[:] = values
+        level.synthesise(bands, back, {})
+        assert abs(inner(back, image) - inner(values, expected)) < tolerance * values.size**0.5
+
+
+@pytest.mark.parametrize("block", [4, 8, 16, 32, 64])
+def test_every_fold_of_the_dct_is_found_despite_rounding(block):
+    matrix = np.cos(np.pi / block * np.outer(np.arange(block), np.arange(block) + 0.5))
+    assert fold(matrix, 2).signs == (1,) * (block.bit_length() - 2)
+
+
+@pytest.mark.parametrize("block", [8, 16])
+@pytest.mark.parametrize("scale", [1, 1e-4])  # A weak row is held to its own size.
+def test_a_nearly_symmetric_matrix_is_not_folded(block, scale):
+    matrix = dct(np.eye(block), axis=0, norm="ortho")
+    matrix[2, 1] += 1e-12
+    matrix[2] *= scale
+    assert fold(matrix, 2).signs == ()
+    image = draw(block, 2 * block)
+    expected = by_definition(image, matrix[None], np.ones((1, 1, block, block)))
+    coefficients = benchkit.frame(BlockTransform(matrix), image.shape).forward(image)
+    np.testing.assert_allclose(coefficients, expected, atol=2e-14, rtol=0)
 
 
 @given(
