@@ -45,7 +45,7 @@ def benchkit_defaults() -> dict[str, str]:
         # Added after the first release. A user's own component or folder of such a name wins,
         # so that a program which had one keeps its meaning.
         "newer_names": "standard photos photos-tuning wiener wiener-loop pursuit first-estimate"
-        " super-resolve bicubic set5 poisson motion-blur"
+        " learnt super-resolve bicubic set5 poisson motion-blur"
         " tv nl-means bayes-shrink biharmonic wiener-deconvolution filters dictionary spin",
     }
 

@@ -1,15 +1,21 @@
 """``benchkit design``."""
 
+import inspect
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from benchkit.cli.options import PluginFiles
 from benchkit.cli.terminal import say
 from benchkit.errors import InputError
+
+if TYPE_CHECKING:
+    from benchkit.components.registry import Registry
+    from benchkit.components.specs import Component
 
 CONTEXT = {"allow_extra_args": True, "ignore_unknown_options": True}
 
@@ -24,12 +30,13 @@ def command(
 ) -> None:
     """Design a filter bank or window.
 
-    Give parameters in the spec (nsolt:order=2) or as options (nsolt --order 2).
+    Give parameters in the spec (nsolt:order=2) or as options (nsolt --order 2). A design that
+    learns from images takes --data NAME|PATH, which may be repeated.
     """
     from benchkit.atomic import write_atomically
     from benchkit.components.registry import Registry
 
-    component = Registry(plugins or ()).component("design", ":".join([spec, *_pairs(context.args)]))
+    component = _component(Registry(plugins or ()), spec, _pairs(context.args))
     if out is not None:
         if out.is_dir():
             raise InputError(f"--out {out} is a folder; name a file")
@@ -42,6 +49,38 @@ def command(
     if out is not None:
         write_atomically(out, json.dumps(design.data, indent=1).encode() + b"\n")
         say(f"Saved {out}")
+
+
+def _component(registry: "Registry", spec: str, pairs: list[str]) -> "Component":
+    """Return a design, with the images read if its parameter `data` takes a dataset."""
+    from benchkit.contracts import Dataset
+    from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
+
+    default = _default_data(registry.find("design", spec.partition(":")[0].strip()).factory)
+    if default is None:
+        return registry.component("design", ":".join([spec, *pairs]))
+    # These stay out of the spec, where a colon or a comma in a path would have a meaning.
+    options = [pair for pair in pairs if pair.startswith("data=")]
+    component = registry.component(
+        "design", ":".join([spec, *(p for p in pairs if p not in options)])
+    )
+    given = [str(component.arguments["data"])] if "data" in component.arguments else []
+    given += [option.removeprefix("data=") for option in options]
+    images = ImageFinder(registry, ReadOptions(), None).find(given or default)
+    dataset = Dataset({f"{image.dataset}/{image.name}": image.pixels for image in images})
+    return component.with_arguments({"data": dataset})
+
+
+def _default_data(factory: Callable[..., Any]) -> list[str] | None:
+    """Return the names in the default of ``data: Dataset | str``, or None if there is none."""
+    from benchkit.contracts import Dataset
+
+    try:
+        data = inspect.signature(factory, eval_str=True).parameters["data"]
+    except Exception:  # No such parameter, no signature, or an annotation that is prose.
+        return None
+    takes_images = Dataset in get_args(data.annotation) and isinstance(data.default, str)
+    return data.default.split() if takes_images else None
 
 
 def _pairs(words: list[str]) -> list[str]:

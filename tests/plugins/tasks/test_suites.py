@@ -19,7 +19,7 @@ def test_a_leaderboard_holds_every_bundled_transform_with_its_boundaries(name):
         if registry.find("transform", n).plugin.startswith("benchkit_")
         and not required_parameters(registry.find("transform", n).factory)
     }
-    assert {transform.name for transform, _ in plan.entries} == bundled - {"ddct"}
+    assert {transform.name for transform, _ in plan.entries} == bundled - {"ddct", "learnt"}
     for transform, asked in plan.entries:
         if transform.name not in ("curvelet", "haar"):  # Perhaps not installed; has no overlap.
             taken = {b.replace("termination", "terminate") for b in transform.build().boundaries}

@@ -1,0 +1,204 @@
+"""The solvers of the standard suite, written on the tape so that they can be differentiated.
+
+docs/solvers.md defines them, and is the origin of their constants.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import benchkit
+
+from .model import PatchFrame
+from .tape import Node, Tape
+
+# From t = threshold^2 / energy, a rule gives the factor m of a coefficient, and dm / d(log t).
+Rule = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+GREY = 1 / 255
+_SHIFTS = ((1, 2), (-1, -2), (-2, 1), (2, -1), (3, 1), (-3, -1), (-1, 3), (1, -3))
+_OWN_SHARE, _MOMENTUM, _MEMORY = 0.15, 0.8, 0.8
+_LEAST_ENERGY = 1e-10  # Keeps a ratio finite in a flat patch.
+_LEAST_MODULUS = 0.05 * GREY  # Likewise for a band's mean modulus.
+_HARD_POWER, _HARD_RANGE = 8, (0.05, 20.0)  # Beyond this range of t, the factor is 1 or 0.
+
+
+def smooth_hard(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``1 / (1 + t^8)``, since the hard threshold itself has no useful derivative."""
+    factor = 1 / (1 + np.square(np.square(np.square(t.clip(*_HARD_RANGE)))))
+    return factor, _HARD_POWER * factor * (factor - 1)
+
+
+def soft(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``max(0, 1 - sqrt(t))``."""
+    root = np.sqrt(t)
+    return np.maximum(1 - root, 0), -0.5 * root * (t < 1)
+
+
+def garrote(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``max(0, 1 - t)``."""
+    return np.maximum(1 - t, 0), -t * (t < 1)
+
+
+def wiener_factor(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``1 / (1 + t)``."""
+    factor = 1 / (1 + t)
+    return factor, factor * (factor - 1)
+
+
+def shrink(tape: Tape, rule: Rule, values: Node, energy: Node, power: Node, level: float) -> Node:
+    """Multiply coefficients by a rule's factor, for the squared threshold ``level^2 power``."""
+    inverse = 1 / (energy.value + _LEAST_ENERGY)
+    t = level**2 * power.value * inverse
+    factor, slope = rule(t)
+
+    def pullback(derivative: np.ndarray) -> list[np.ndarray]:
+        in_log = derivative * values.value * slope
+        return [derivative * factor, -in_log * inverse, in_log / (power.value + _LEAST_ENERGY**2)]
+
+    return tape.record(values.value * factor, [values, energy, power], pullback)
+
+
+@functools.cache
+def _shifted_pixels(shape: tuple[int, int], turn: int) -> np.ndarray:
+    down, right = _SHIFTS[turn]
+    margin = max(abs(down), abs(right))
+    padded = np.pad(np.arange(shape[0] * shape[1]).reshape(shape), margin, "symmetric")
+    return padded[margin - down :, margin - right :][: shape[0], : shape[1]].copy()
+
+
+@dataclass
+class TapedSolvers:
+    """The solvers for one frame.
+
+    Attributes
+    ----------
+    powers : Node
+        Each channel's squared gain, or 0 for the lowpass.
+    is_complex : bool
+        Whether channels pair up as complex coefficients.
+    """
+
+    model: PatchFrame
+    tape: Tape
+    powers: Node
+    is_complex: bool
+
+    def threshold(self, observation: benchkit.Observation, k: float) -> Node:
+        """Denoise as `threshold` does, but for the smooth rule."""
+        model, tape, level = self.model, self.tape, k * observation.degradation.sigma * GREY
+        values = model.analyse(tape, Node(observation.measurements))
+        energy, noise = self._energy(values), model.spread(tape, self._pooled_powers())
+        return model.synthesise(tape, shrink(tape, smooth_hard, values, energy, noise, level))
+
+    def wiener(self, observation: benchkit.Observation, k: float) -> Node:
+        """Denoise as `wiener` does."""
+        model, tape, level = self.model, self.tape, observation.degradation.sigma * GREY
+        noisy, noise = Node(observation.measurements), model.spread(tape, self._pooled_powers())
+        values = model.analyse(tape, noisy)
+        energy = self._local_energy(noisy, values)
+        pilot = model.synthesise(tape, shrink(tape, garrote, values, energy, noise, k**0.5 * level))
+        energy = self._local_energy(pilot, model.analyse(tape, pilot))
+        return model.synthesise(tape, shrink(tape, wiener_factor, values, energy, noise, level))
+
+    def wiener_loop(
+        self, observation: benchkit.Observation, levels: np.ndarray, skip: int = 0
+    ) -> Node:
+        """Restore as `wiener-loop` does, with an iteration for each level."""
+        model = self.model
+        noise, memory = model.spread(self.tape, self._pooled_powers()), None
+
+        def denoise(image: Node, turn: int) -> Node:
+            nonlocal memory
+            tape = self.tape
+            values = model.analyse(tape, image)
+            own = self._energy(values)
+            shifted = self._shifted_energy(image, turn % len(_SHIFTS))
+            memory = tape.combine(_MEMORY, memory or own, 1 - _MEMORY, shifted)
+            energy = tape.combine(_OWN_SHARE, own, 1 - _OWN_SHARE, memory)
+            return shrink(tape, wiener_factor, values, energy, noise, float(levels[turn]))
+
+        return self._iterate(observation, denoise, len(levels), skip)
+
+    def l1_loop(self, observation: benchkit.Observation, levels: np.ndarray, skip: int = 0) -> Node:
+        """Stand in for ``pds:weights=adaptive``, which needs too many iterations.
+
+        This is the same loop with soft thresholds, at each level times that solver's weights.
+        """
+        model, tape = self.model, self.tape
+        start = Node(observation.degradation.estimate(observation.measurements))
+        moduli = tape.power(self._energy(model.analyse(tape, start)), 0.5, _LEAST_ENERGY)
+        inverses = tape.power(model.channel_means(tape, moduli), -1, _LEAST_MODULUS)
+        weights = tape.product(self._pooled_powers(), inverses)
+        squares = model.spread(tape, tape.product(weights, weights))
+
+        def denoise(image: Node, turn: int) -> Node:
+            tape = self.tape
+            values = model.analyse(tape, image)
+            energy = self._energy(values)
+            return shrink(tape, soft, values, energy, squares, float(levels[turn]))
+
+        return self._iterate(observation, denoise, len(levels), skip)
+
+    def _iterate(
+        self,
+        observation: benchkit.Observation,
+        denoise: Callable[[Node, int], Node],
+        count: int,
+        skip: int,
+    ) -> Node:
+        operator, measured = observation.operator, observation.measurements
+        step = operator.norm**-2
+
+        def gradient_step(image: Node) -> Node:
+            return self.tape.affine(
+                image,
+                lambda z: z + step * operator.adjoint(measured - operator.forward(z)),
+                lambda d: d - step * operator.adjoint(operator.forward(d)),
+            )
+
+        image = previous = Node(observation.degradation.estimate(measured))
+        tape = self.tape
+        for turn in range(count):
+            self.tape = tape if turn >= skip else Tape()
+            extrapolated = self.tape.combine(1 + _MOMENTUM, image, -_MOMENTUM, previous)
+            shrunk = denoise(gradient_step(extrapolated), turn)
+            image, previous = self.model.synthesise(self.tape, shrunk), image
+        return image if observation.degradation.sigma else gradient_step(image)
+
+    def _shifted_energy(self, image: Node, turn: int) -> Node:
+        model, pixels = self.model, _shifted_pixels(self.model.shape, turn)
+
+        def transpose(derivative: np.ndarray) -> np.ndarray:
+            sums = np.bincount(pixels.ravel(), derivative.ravel(), pixels.size)
+            return sums.astype(model.dtype).reshape(model.shape)
+
+        shifted = self.tape.affine(image, lambda values: values.take(pixels), transpose)
+        return self._energy(model.analyse(self.tape, shifted))
+
+    def _local_energy(self, image: Node, values: Node) -> Node:
+        total, share = self._energy(values), (1 - _OWN_SHARE) / len(_SHIFTS)
+        for turn in range(len(_SHIFTS)):
+            shifted = self._shifted_energy(image, turn)
+            total = self.tape.combine(1 if turn else _OWN_SHARE, total, share, shifted)
+        return total
+
+    def _pool(self, values: np.ndarray) -> np.ndarray:
+        """Give the two parts of each complex coefficient their sum. This map is symmetric."""
+        if not self.is_complex:
+            return values
+        pooled = np.empty_like(values)
+        pooled[0::2] = pooled[1::2] = values[0::2] + values[1::2]
+        return pooled
+
+    def _pooled_powers(self) -> Node:
+        return self.tape.affine(self.powers, self._pool, self._pool)
+
+    def _energy(self, values: Node) -> Node:
+        """Return the squared moduli."""
+        given = values.value
+        return self.tape.record(
+            self._pool(given * given), [values], lambda d: [2 * given * self._pool(d)]
+        )

@@ -1,0 +1,112 @@
+"""The training loop: which task each step takes, its loss, and the rate of descent."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import benchkit
+
+from ..lattice import Lattice, bases, nearest_orthonormal, places
+from ..levels import StageMatrices
+from .model import PatchFrame
+from .optimiser import Optimiser
+from .patches import random_patch
+from .solvers import GREY, TapedSolvers
+from .tape import Node, Tape
+from .tasks import FIRST_PHASE, SECOND_PHASE, THRESHOLD, TrainingTask
+
+# All chosen on the tuning images.
+_SIDE, _DRAWN_SHARE = 64, 0.15
+_FIRST_SHARE = 0.15  # Of the steps.
+_FIRST_RATE, _SECOND_RATE = 0.02, 0.006
+_WARM_UP, _FALLING_SHARE, _LAST_SHARE = 30, 0.7, 0.01  # The course of the rate in each phase.
+_LARGEST_NORM, _NORM_MEMORY = 2, 0.95  # A gradient is cut to twice the usual norm of its kind.
+_SCORED_PATCHES = 16
+
+
+def starting_lattice(stages: int, rng: np.random.Generator) -> Lattice:
+    """Return a block transform: every stage is an identity but the last, which is random."""
+    fixed, free = bases(stages), []
+    for place, inputs, outputs in zip(places(stages), fixed.inputs, fixed.outputs, strict=True):
+        rows, columns = place.free_shape
+        is_last = place.stage == stages - 1
+        matrix = rng.standard_normal((rows, columns)) if is_last else inputs @ outputs.T
+        free.append(nearest_orthonormal(matrix[:rows, :columns]))
+    return Lattice(stages, tuple(free))
+
+
+def add_loss(
+    frame: PatchFrame,
+    powers: Node,
+    task: TrainingTask,
+    patch: np.ndarray,
+    observation: benchkit.Observation,
+) -> float:
+    """Return a task's loss on a patch, and add its gradient to `frame` and `powers`.
+
+    The loss is ``weight log(mean squared error + floor)``. As in a mean of PSNRs, an easy patch
+    counts as much as a hard one, but the floor keeps flat patches from taking over.
+    """
+    tape = Tape()
+    restored = task.solve(TapedSolvers(frame, tape, powers, task.is_complex), observation)
+    error = restored.value - patch
+    total = float(np.mean(error**2)) + task.floor * GREY**2
+    restored.receive(2 * task.weight / (total * error.size) * error)
+    tape.run_backwards()
+    return task.weight * float(np.log(total))
+
+
+class Trainer:
+    """Trains a lattice in two phases: at thresholding alone, which is cheap, then at all tasks."""
+
+    def __init__(self, images: Sequence[np.ndarray], stages: int, steps: int, seed: int) -> None:
+        self._images, self._rng = images, np.random.default_rng(seed)
+        self._steps, self._first_steps = steps, int(_FIRST_SHARE * steps)
+        start = starting_lattice(stages, self._rng)
+        self._matrices = StageMatrices(stages, start.matrices(), np.float32)
+        self._optimiser = Optimiser(start, self._matrices)
+        self._frame = PatchFrame(self._matrices, _SIDE)
+        self._usual_norms: dict[tuple[TrainingTask, ...], float] = {}
+
+    def step(self, number: int) -> None:
+        """Take one step, counted from 0."""
+        if number < self._first_steps:
+            cycle, rate, length = FIRST_PHASE, _FIRST_RATE, self._first_steps
+        else:
+            cycle, rate, length = SECOND_PHASE, _SECOND_RATE, self._steps - self._first_steps
+            number -= self._first_steps
+        if number == 0:  # The phases' gradients have different sizes.
+            self._optimiser = Optimiser(self.lattice(), self._matrices)
+        share = min(
+            1, (number + 1) / _WARM_UP, (1 - number / length) / _FALLING_SHARE + _LAST_SHARE
+        )
+        self._optimiser.step(self._gradient(cycle[number % len(cycle)]), share * rate)
+
+    def lattice(self) -> Lattice:
+        """Return the present lattice."""
+        return self._optimiser.lattice()
+
+    def denoising_psnr(self) -> float:
+        """Return the PSNR of thresholding on some patches of the images, the same at every call."""
+        rng, tape, errors = np.random.default_rng(0), Tape(), []
+        solvers = TapedSolvers(self._frame, tape, self._frame.noise_powers(tape), is_complex=True)
+        for _ in range(_SCORED_PATCHES):
+            patch = random_patch(self._images, _SIDE, 0, rng)
+            noisy = benchkit.degrade(patch, "noise:sigma=25", dtype=patch.dtype)
+            errors.append(np.mean((THRESHOLD.solve(solvers, noisy).value - patch) ** 2))
+        return float(-10 * np.log10(np.mean(errors)))
+
+    def _gradient(self, tasks: tuple[TrainingTask, ...]) -> np.ndarray:
+        frame, rng, tape = self._frame, self._rng, Tape()
+        frame.gradient[...] = 0
+        powers = frame.noise_powers(tape)
+        for task in tasks:
+            patch = random_patch(self._images, _SIDE, _DRAWN_SHARE, rng)
+            add_loss(frame, powers, task, patch, task.observe(patch, rng))
+        tape.run_backwards()
+        skew = self._optimiser.skew_gradient(frame.gradient)
+        norm = float(np.linalg.norm(skew))
+        usual = self._usual_norms.get(tasks) or norm
+        cut = min(norm, _LARGEST_NORM * usual)
+        self._usual_norms[tasks] = _NORM_MEMORY * usual + (1 - _NORM_MEMORY) * cut
+        return skew if cut == norm else skew * (cut / norm)

@@ -1,0 +1,86 @@
+"""The learnt frame."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+import benchkit
+
+from .bank_files import SHIPPED_BANK, load_bank
+from .lattice import DETAILS, SLOTS, STRIDE, Lattice
+
+
+class LearntFrame(benchkit.Transform):
+    """A lattice on the image, and again on each lowpass. See `learnt`."""
+
+    multiple = STRIDE
+    bounds = (1.0, 1.0)
+
+    def __init__(self, lattice: Lattice, levels: int, parts: int) -> None:
+        self._lattice, self._depth, self._is_complex = lattice, levels, parts == 2
+        self.reals_per_coefficient = parts
+
+    def setup(self) -> None:
+        """Lay out the levels."""
+        from .levels import StageMatrices, Tree
+
+        self._matrices = StageMatrices(self._lattice.stages, self._lattice.matrices(), self.dtype)
+        self._tree = Tree(self._matrices, self.shape, self._depth)
+        self._kind = np.result_type(self.dtype, np.complex64 if self._is_complex else self.dtype)
+
+    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the flat coefficients."""
+        if out is None:
+            out = np.empty(self._tree.size, self.dtype).view(self._kind)
+        self._tree.analyse(image, out.view(self.dtype))
+        return out
+
+    def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return the image of these coefficients."""
+        out = np.empty(self.shape, self.dtype) if out is None else out
+        return self._tree.synthesise(coefficients.view(self.dtype), out)
+
+    inverse, inverse_adjoint = adjoint, forward
+
+    def bands(self) -> np.ndarray:
+        """Make a band of each channel of each level."""
+        channels = self._channels()
+        return (np.cumsum(np.bincount(channels) > 0) - 1).astype(np.uint8)[channels]
+
+    def lowpass(self) -> np.ndarray:
+        """Mark what remains of each level's lowpass."""
+        return self._channels() % SLOTS == DETAILS
+
+    def noise_gains(self) -> np.ndarray:
+        """Return the gains away from the borders."""
+        from .gains import AtomSheet, noise_powers
+
+        powers = noise_powers(AtomSheet(self._matrices).atoms().astype(float), self._depth)
+        if self._is_complex:
+            powers[:, :DETAILS:2] += powers[:, 1:DETAILS:2]
+            powers[:, DETAILS] *= 2
+        return np.sqrt(powers.ravel()[np.flatnonzero(np.bincount(self._channels()))])
+
+    def _channels(self) -> np.ndarray:
+        return self._tree.channels()[:: self.reals_per_coefficient]
+
+
+def learnt(
+    levels: Annotated[int, benchkit.Range(1, 6, tune=(1, 4))] = 2,
+    parts: Annotated[int, benchkit.Range(1, 2, tune=(1, 2))] = 2,
+    bank: Path | None = None,
+) -> benchkit.Transform:
+    """Parseval lattice learnt from photographs: stride 4, 31 channels, redundancy below 2.
+
+    Parameters
+    ----------
+    levels
+        Depth of the tree. It ends early where a side of the lowpass is shorter than 4.
+    parts
+        Real numbers in a coefficient. With 2, neighbouring channels are the real and imaginary
+        parts of one, which suits thresholds. With 1, each stands alone, which suits approximation.
+    bank
+        A file that `benchkit design learnt` wrote, in place of the bundled one.
+    """
+    return LearntFrame(load_bank(bank or SHIPPED_BANK), levels, parts)
