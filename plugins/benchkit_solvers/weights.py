@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 import numpy as np
 
 import benchkit
+from benchkit_solvers.arrays.vectors import copy_of
 
 Weighting = Literal["gain", "flat"]
 LowpassWeight = Annotated[float, benchkit.Range(0)]
@@ -75,7 +76,7 @@ class BandValues:
 
     def __init__(self, frame: benchkit.Frame, values: np.ndarray) -> None:
         labels, self._index = _distinct_chunks(frame)
-        self._table = values.astype(frame.dtype)[labels]
+        self._table = copy_of(values.astype(frame.dtype)[labels])
 
     def __len__(self) -> int:
         return len(self._index)
@@ -93,8 +94,16 @@ class BandValues:
 
         Other `BandValues` of the same frame arrive as their tables.
         """
-        flat = map(self._for_kernel, arguments)
-        benchkit.spread(kernel, len(self), len(self) * CHUNK, self._table, self._index, *flat)
+        self.bind(kernel, *arguments)()
+
+    def bind(self, kernel: Callable[..., None], *arguments: Any) -> Callable[..., None]:
+        """Prepare `run` for a loop. Further arguments reach the kernel as they are.
+
+        Each kernel evicts the interpreter from the processor's cache, so that preparing a call
+        anew would take a tenth of a fast iteration.
+        """
+        flat = self._table, self._index, *map(self._for_kernel, arguments)
+        return functools.partial(benchkit.spread, kernel, len(self), len(self) * CHUNK, *flat)
 
     def _for_kernel(self, argument: Any) -> Any:
         if isinstance(argument, np.ndarray):

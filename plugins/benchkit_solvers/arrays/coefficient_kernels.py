@@ -93,7 +93,7 @@ def l1_dual_update(
     rho: float,
 ) -> None:
     """Set ``z += rho (clip(z + sigma coefficients, w) - z)`` for the dual z and the weights w."""
-    size = table.shape[1]
+    size, sigma, rho = table.shape[1], table.dtype.type(sigma), table.dtype.type(rho)
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], dual[chunk * size : (chunk + 1) * size]
         analysed = coefficients[chunk * size :]
@@ -115,7 +115,7 @@ def l1_dual_update_by_band(
     rho: float,
 ) -> None:
     """Do as `l1_dual_update`, with sigma times a factor from the table `steps`."""
-    size = table.shape[1]
+    size, sigma, rho = table.shape[1], table.dtype.type(sigma), table.dtype.type(rho)
     for chunk in range(start, stop):
         limits, part = table[index[chunk]], dual[chunk * size : (chunk + 1) * size]
         analysed, factors = coefficients[chunk * size :], steps[index[chunk]]

@@ -17,17 +17,21 @@ def primal_update(
     image: np.ndarray,
     direction: np.ndarray,
     fixed: np.ndarray,
+    factors: np.ndarray,
     tau: float,
     rho: float,
 ) -> None:
-    """Set ``p = clip(x - tau direction)``, ``direction = 2 p - x`` and ``x += rho (p - x)``.
+    """Set ``p = clip(x - tau T direction)``, ``direction = 2 p - x`` and ``x += rho (p - x)``.
 
-    Pixels stay where `fixed` is set. It may have one row, which then serves for all.
+    T holds the `factors`, and pixels stay where `fixed` is set. Either may have one row, which then
+    serves for all.
     """
+    tau, rho = image.dtype.type(tau), image.dtype.type(rho)
     for row in range(start, stop):
         pixels, directions, stays = image[row], direction[row], fixed[row % len(fixed)]
+        scales = factors[row % len(factors)]
         for i in range(len(pixels)):
-            prox = pixels[i] - tau * directions[i]
+            prox = pixels[i] - tau * scales[i] * directions[i]
             prox = _ONE if prox > _ONE else prox
             prox = _ZERO if prox < _ZERO else prox
             move = _ZERO if stays[i] else prox - pixels[i]

@@ -25,10 +25,13 @@ class DiagonalPreconditioner(NamedTuple):
     """A factor T of at most 1 on each pixel's step, if any, and the norm of ``F sqrt(T)``.
 
     With factors, that norm leaves out a lowpass that has no weight, since its dual stays at 0.
+    `slowdown` is then that norm over a typical pixel's, and so how much shorter the steps still are
+    than most of the image could take.
     """
 
     factors: np.ndarray | None
     norm: float
+    slowdown: float = 1.0
 
 
 @per_frame
@@ -67,19 +70,19 @@ def _find(
             lambda coefficients: scale * frame.adjoint(weighted * coefficients),
             scale,
         )
-        _equilibrate(scaled, scale, tight_norm**2)
+        typical = _equilibrate(scaled, scale, tight_norm**2)
         if 0 < scaled.norm < norm / _LEAST_REDUCTION:
-            return DiagonalPreconditioner(scale**2, scaled.norm)
+            return DiagonalPreconditioner(scale**2, scaled.norm, scaled.norm / typical**0.5)
     return DiagonalPreconditioner(None, norm)
 
 
-def _equilibrate(scaled: benchkit.Operator, scale: np.ndarray, typical: float) -> None:
+def _equilibrate(scaled: benchkit.Operator, scale: np.ndarray, typical: float) -> float:
     """Adjust `scale`, which `scaled` reads, until no pixel has a large local eigenvalue.
 
     For the Gram matrix G, that of pixel i is ``(G^2k)_ii^(1 / 2k)``, and ``(G^k v)_i^2`` estimates
     the diagonal for random signs v. As k grows, this nears the largest eigenvalue whose vector
     touches the pixel, and the root removes the scatter of so few probes. `typical` is a first guess
-    at the median, which keeps the powers from overflowing.
+    at the median, which keeps the powers from overflowing. The median that was found is returned.
     """
     rng, signs = np.random.default_rng(0), np.array([-1, 1], scale.dtype)
     for power in _POWERS:
@@ -91,7 +94,8 @@ def _equilibrate(scaled: benchkit.Operator, scale: np.ndarray, typical: float) -
             diagonal += probe**2 / _PROBES
         eigenvalues = diagonal ** (0.5 / power)
         if not (median := float(np.median(eigenvalues))) > 0:
-            return
+            break
         # A pixel that an earlier round scaled too far comes back, up to 1.
         scale /= np.maximum(np.sqrt(eigenvalues / (_TOLERATED * median)), scale)
         typical *= median
+    return typical

@@ -10,6 +10,7 @@ import numpy as np
 import benchkit
 from benchkit_solvers.leverage import adaptive_weights, normalising_factors
 from benchkit_solvers.pds.preconditioner import (
+    DiagonalPreconditioner,
     normalised_norm,
     normalised_preconditioner,
     preconditioner_for,
@@ -95,11 +96,12 @@ class Pds(benchkit.Solver):
     def solve(self, problem: benchkit.Problem, frame: benchkit.Frame) -> benchkit.Solution:
         """Iterate until the stopping rule or the cap."""
         frame = frame.split_by_frequency if self.weights == "adaptive" else frame
-        splitting = self._split(problem, frame)
+        preconditioner = self._preconditioner(frame)  # First, so that its arrays are freed.
+        splitting = self._split(problem, frame, preconditioner)
         steps = (
             FixedSteps(splitting.terms, self.primal_step, self.dual_step)
             if self._is_plain
-            else AdaptiveSteps(problem, splitting)
+            else AdaptiveSteps(problem, splitting, preconditioner.slowdown)
         )
         is_done = self._stopping_rule(problem, splitting.image)
         for iteration in range(1, self.max_iterations + 1):
@@ -114,9 +116,23 @@ class Pds(benchkit.Solver):
     def _is_plain(self) -> bool:
         return self.primal_step is not None or self.dual_step is not None
 
-    def _split(self, problem: benchkit.Problem, frame: benchkit.Frame) -> Splitting:
+    def _preconditioner(self, frame: benchkit.Frame) -> DiagonalPreconditioner:
+        is_adaptive = self.weights == "adaptive"
+        if self._is_plain:
+            norm = normalised_norm(frame) if is_adaptive else frame.norm
+            return DiagonalPreconditioner(None, norm)
+        find = normalised_preconditioner if is_adaptive else preconditioner_for
+        return find(frame, self.lowpass_weight > 0)
+
+    def _split(
+        self,
+        problem: benchkit.Problem,
+        frame: benchkit.Frame,
+        preconditioner: DiagonalPreconditioner,
+    ) -> Splitting:
         image, radius = first_image(problem, self.start), self._radius(problem)
-        sparsity, factors = self._sparsity(problem, frame)
+        sparsity, factors = self._sparsity(problem, frame), preconditioner.factors
+        sparsity.norm = preconditioner.norm
         terms: list[Term] = [sparsity]
         if self.tv:
             terms.append(TotalVariation(frame, self.tv, self.tv_block or frame.block_size))
@@ -125,27 +141,11 @@ class Pds(benchkit.Solver):
             return Splitting(image, terms, problem.mask, factors)
         return Splitting(image, [*terms, NoiseBall(problem, radius, sparsity.spare)], None, factors)
 
-    def _sparsity(
-        self, problem: benchkit.Problem, frame: benchkit.Frame
-    ) -> tuple[WeightedL1, np.ndarray | None]:
-        """Return the l1 term, and the preconditioner's factors on the pixels' steps, if any."""
-        term: WeightedL1  # Made last, so that its arrays and those for the norm never coexist.
-        weighs_lowpass = self.lowpass_weight > 0
+    def _sparsity(self, problem: benchkit.Problem, frame: benchkit.Frame) -> WeightedL1:
         if self.weights == "adaptive":
-            factors, norm = (
-                (None, normalised_norm(frame))
-                if self._is_plain
-                else normalised_preconditioner(frame, weighs_lowpass)
-            )
             weights = self.l1 * adaptive_weights(frame, problem.start, self.lowpass_weight)
-            term = NormalisedL1(frame, weights, normalising_factors(frame))
-        else:
-            factors, norm = (
-                (None, frame.norm) if self._is_plain else preconditioner_for(frame, weighs_lowpass)
-            )
-            term = WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
-        term.norm = norm
-        return term, factors
+            return NormalisedL1(frame, weights, normalising_factors(frame))
+        return WeightedL1(frame, self.l1 * l1_weights(frame, self.weights, self.lowpass_weight))
 
     def _radius(self, problem: benchkit.Problem) -> float:
         if self.noise == "expected":

@@ -1,11 +1,12 @@
 """One iteration of relaxed primal-dual splitting."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 import benchkit
-from benchkit_solvers.arrays.vectors import zeros
+from benchkit_solvers.arrays.vectors import copy_of, zeros
 from benchkit_solvers.pds.terms import Term
 
 
@@ -19,24 +20,25 @@ class Splitting:
         fixed: np.ndarray | None = None,
         preconditioner: np.ndarray | None = None,
     ) -> None:
-        self.image, self.terms, self._preconditioner = image, terms, preconditioner
-        fixed = np.zeros((1, image.shape[1]), bool) if fixed is None else fixed
-        self._fixed = benchkit.read_only(np.ascontiguousarray(fixed).view(np.uint8))
-        self._work = zeros(image.shape, image.dtype)
+        from benchkit_solvers.pds.kernels import primal_update
+
+        self.image, self.terms, self._work = image, terms, zeros(image.shape, image.dtype)
+        row = 1, image.shape[1]
+        fixed = np.zeros(row, bool) if fixed is None else np.ascontiguousarray(fixed)
+        factors = copy_of(np.ones(row, image.dtype)) if preconditioner is None else preconditioner
+        arguments = image, self._work, benchkit.read_only(fixed.view(np.uint8)), factors
+        self._primal_update = functools.partial(
+            benchkit.spread, primal_update, len(image), image.size, *arguments
+        )
 
     def iterate(self, tau: float, sigmas: Sequence[float], rho: float) -> None:
         """Update the image x and then each dual z_i, with these steps and the relaxation rho."""
-        from benchkit_solvers.pds.kernels import primal_update
-
-        image, work, number = self.image, self._work, self.image.dtype.type
-        # work = T sum_i K_i* z_i, for the preconditioner T
+        work = self._work
+        # work = sum_i K_i* z_i
         for term in self.terms:
             term.add_adjoint(work)
-        if self._preconditioner is not None:
-            work *= self._preconditioner
-        # p = prox_box(x - tau work);  work = 2 p - x;  x += rho (p - x)
-        arguments = image, work, self._fixed, number(tau), number(rho)
-        benchkit.spread(primal_update, len(image), image.size, *arguments)
+        # p = prox_box(x - tau T work), for the preconditioner T;  work = 2 p - x;  x += rho (p - x)
+        self._primal_update(tau, rho)
         # z_i += rho (prox_{sigma_i g_i*}(z_i + sigma_i K_i (2 p - x)) - z_i)
         for term, sigma in zip(self.terms, sigmas, strict=True):
             term.dual_update(work, sigma, rho)

@@ -46,13 +46,14 @@ class AdaptiveSteps:
     Where the cost falls very gently, as in deblurring with Haar filters, so short a tau would leave
     the image creeping for thousands of iterations. So X is raised again while the image drifts away
     from its start. The steps change a finite number of times, so the iteration still converges.
+    Where a preconditioner leaves a `slowdown`, the whole schedule is stretched by it.
     """
 
     rho = 1.7  # Over-relaxation: a choice within (0, 2), where Condat proves convergence.
 
-    def __init__(self, problem: benchkit.Problem, splitting: Splitting) -> None:
+    def __init__(self, problem: benchkit.Problem, splitting: Splitting, slowdown: float) -> None:
         self._problem, self._image, self._terms = problem, splitting.image, splitting.terms
-        self._root_pixels = math.sqrt(splitting.image.size)
+        self._root_pixels, self._slowdown = math.sqrt(splitting.image.size), slowdown
         has_holes = problem.mask is not None and not problem.is_complete
         self._step_ratio = _STEP_RATIO_WITH_HOLES if has_holes else _STEP_RATIO
         # A constraint's dual has no bound of its own, and must balance the sum of the others.
@@ -72,9 +73,10 @@ class AdaptiveSteps:
             max(term.dual_norm() * term.norm, _LEAST_SHARE * guess)
             for term, guess in zip(self._terms, self._guesses, strict=True)
         ]
-        drifts = iteration >= _FIRST_DRIFT and distance - self._distance > _DRIFT * distance
+        progress = iteration / self._slowdown
+        drifts = progress >= _FIRST_DRIFT and distance - self._distance > _DRIFT * distance
         self._boost = max(1, self._boost * _DRIFT_FACTOR ** (1 if drifts else -1))
-        self._distance, decay = distance, min(1, _DECAY_FROM / min(iteration, _DECAY_TO))
+        self._distance, decay = distance, min(1, _DECAY_FROM / min(progress, _DECAY_TO))
         self._balance(self._step_ratio * self._boost * decay * distance, dual_sizes)
 
     def _balance(self, distance: float, dual_sizes: Sequence[float]) -> None:

@@ -37,6 +37,8 @@ class WeightedL1(Term):
     """``|w F x|_1``, for the frame F and a weight w for each band. The solver sets `norm`."""
 
     def __init__(self, frame: benchkit.Frame, weights: np.ndarray) -> None:
+        from benchkit_solvers.arrays.coefficient_kernels import l1_dual_update
+
         self._frame, self._weights = frame, BandValues(frame, weights)
         self.dual = zeros(frame.coefficient_shape, frame.coefficient_dtype)
         self._coefficients = zeros(frame.coefficient_shape, frame.coefficient_dtype)
@@ -44,13 +46,12 @@ class WeightedL1(Term):
         memory = memory[:pixels] if memory.size >= pixels else np.empty(pixels, frame.dtype)
         self.spare = memory.reshape(frame.shape)  # Scratch that other terms may borrow.
         self.dual_bound = math.sqrt(np.sum(frame.bands.sizes * weights**2))
+        self._update = self._weights.bind(l1_dual_update, self.dual, self._coefficients)
 
     def dual_update(self, image: np.ndarray, sigma: float, rho: float) -> None:
         """Use the prox ``clip(z + sigma F image, w)``."""
-        from benchkit_solvers.arrays.coefficient_kernels import l1_dual_update
-
         self._frame.forward(image, self._coefficients)
-        self._weights.run(l1_dual_update, self.dual, self._coefficients, sigma, rho)
+        self._update(sigma, rho)
 
     def add_adjoint(self, out: np.ndarray) -> None:
         """Overwrite `out`, which saves zeroing it: this term comes first."""
@@ -61,12 +62,16 @@ class NormalisedL1(WeightedL1):
     """``|w F x|_1`` taken as ``|(w / n) K x|_1``, with ``K = n F`` for a factor n on each band.
 
     It stores n times the dual variable of K. That turns n into a dual step ``sigma n^2`` for each
-    band, and saves two passes over the coefficients.
+    band, in place of sigma, and saves two passes over the coefficients.
     """
 
     def __init__(self, frame: benchkit.Frame, weights: np.ndarray, factors: np.ndarray) -> None:
+        from benchkit_solvers.arrays.coefficient_kernels import l1_dual_update_by_band
+
         super().__init__(frame, weights)
         self._steps = BandValues(frame, factors**2)
+        arguments = self._steps, self.dual, self._coefficients
+        self._update = self._weights.bind(l1_dual_update_by_band, *arguments)
         self.dual_bound = math.sqrt(np.sum(frame.bands.sizes * ratio(weights, factors) ** 2))
 
     def dual_norm(self) -> float:
@@ -76,14 +81,6 @@ class NormalisedL1(WeightedL1):
         sums = np.empty(len(self._steps))
         self._steps.run(energy_over_weights, self.dual, sums)
         return math.sqrt(sums.sum())
-
-    def dual_update(self, image: np.ndarray, sigma: float, rho: float) -> None:
-        """Use the prox ``clip(z + sigma n^2 F image, w)``."""
-        from benchkit_solvers.arrays.coefficient_kernels import l1_dual_update_by_band
-
-        self._frame.forward(image, self._coefficients)
-        arguments = self._steps, self.dual, self._coefficients, sigma, rho
-        self._weights.run(l1_dual_update_by_band, *arguments)
 
 
 class TotalVariation(Term):

@@ -173,12 +173,13 @@ def test_pds_is_quick_and_right_on_a_frame_that_overcounts_one_pixel(small, tran
 @pytest.mark.parametrize("weighs_lowpass", [False, True])
 def test_the_preconditioned_norm_is_a_bound_and_near_that_of_a_tight_frame(weighs_lowpass):
     frame = benchkit.frame("dwt:wavelet=db2:levels=2", (28, 32), "symmetric")
-    factors, norm = preconditioner_for(frame, weighs_lowpass)
+    factors, norm, slowdown = preconditioner_for(frame, weighs_lowpass)
     units = np.diag(np.sqrt(factors).ravel()).reshape(-1, *frame.shape)
     matrix = np.array([frame.forward(unit) for unit in units])
     if not weighs_lowpass:
         matrix = matrix[:, ~frame.bands.lowpass[frame.bands.labels]]
     assert np.linalg.eigvalsh(matrix @ matrix.T)[-1] <= norm**2 < 1.5**2 < frame.norm**2 / 4
+    assert slowdown == pytest.approx(norm, rel=0.1)  # Inside, the frame is orthonormal.
     assert np.median(factors) == factors.max() == 1
 
 
