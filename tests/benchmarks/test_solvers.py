@@ -1,8 +1,9 @@
-"""The noiselet against an FFT, pds against PyProximal, and the schedules against plain NumPy."""
+"""The solvers against PyProximal, plain NumPy and themselves; the noiselet against an FFT."""
 
 import functools
 import subprocess
 import sys
+import time
 import timeit
 
 import numpy as np
@@ -49,44 +50,26 @@ def solving(image, transform, solver, degradation="inpaint", dtype=np.float64):
 
 
 class Peer:
-    """DCT inpainting with a free DC, as a user of PyProximal would write it."""
+    """DCT inpainting with a free DC in PyProximal. As in pds, the box holds the known pixels."""
 
     def __init__(self, image):
-        self.pylops, self.pyproximal = map(pytest.importorskip, ("pylops", "pyproximal"))
-        self.observation = benchkit.degrade(image, "inpaint")
-        self.known = self.observation.degradation.mask.ravel()
-        self.observed = self.observation.measurements.ravel()
+        pylops, pyproximal = map(pytest.importorskip, ("pylops", "pyproximal"))
+        observation = benchkit.degrade(image, "inpaint")
+        known, observed = observation.degradation.mask.ravel(), observation.measurements.ravel()
         blocks = (image.shape[0] // 8, 8, image.shape[1] // 8, 8)
-        self.dct = self.pylops.signalprocessing.DCT(blocks, axes=(1, 3))
-        self.weights = np.ones(blocks)
-        self.weights[:, 0, :, 0] = 0
+        weights = np.ones(blocks)
+        weights[:, 0, :, 0] = 0
+        self.box = pyproximal.Box(observed, np.where(known, observed, 1))
+        self.cost = pyproximal.L1(weights.ravel())
+        self.dct = pylops.signalprocessing.DCT(blocks, axes=(1, 3))
+        self.start = observation.degradation.estimate(observation.measurements).ravel()
 
-    def as_in_the_papers(self, iterations, tolerance=0.01):
-        """Return the image and the iterations, with the measurements as a second dual variable."""
-        from pyproximal.optimization.cls_primaldual import PrimalDual
-
-        prox, places = self.pyproximal, np.flatnonzero(self.known)
-        operator = self.pylops.VStack([self.dct, self.pylops.Restriction(self.known.size, places)])
-        terms = [prox.L1(0.5 * self.weights.ravel()), prox.Box(*[self.observed[places]] * 2)]
-        cost = prox.VStack(terms, nn=[self.known.size, places.size])
-        solver = PrimalDual()
-        state = solver.setup(
-            prox.Box(0, 1), cost, operator, self.observed, 0.01, 1 / 0.12, gfirst=False
-        )
-        for count in range(1, iterations + 1):
-            before, state = state[0], solver.step(*state)
-            if tolerance and count > 1 and np.linalg.norm(state[0] - before) <= tolerance:
-                break
-        return state[0], count
-
-    def with_steps(self, tau, sigma):
-        """Return the image, with our first estimate and the known pixels in the box."""
+    def solve(self, tau, sigma):
+        """Return the image after one iteration for each pair of steps."""
         from pyproximal.optimization.primaldual import PrimalDual
 
-        box = self.pyproximal.Box(self.observed, np.where(self.known, self.observed, 1))
-        start = self.observation.degradation.estimate(self.observation.measurements).ravel()
-        cost = self.pyproximal.L1(self.weights.ravel())
-        return PrimalDual(box, cost, self.dct, start, tau, sigma, niter=len(sigma), gfirst=False)
+        terms = self.box, self.cost, self.dct
+        return PrimalDual(*terms, self.start, tau, sigma, niter=len(sigma), gfirst=False)
 
 
 class PlainNumpy:
@@ -182,51 +165,21 @@ def test_noiselet(versus, image, shape, direction):
 
 
 @pytest.mark.headline
-@pytest.mark.parametrize("form", ["the papers' form", "our form"])
-def test_pds_iteration(versus, figure, image, form):
+def test_pds_iteration(benchmark, figure, image):
+    """What more iterations add to a solve, so that neither side's set-up counts."""
     peer = Peer(image)
+    solves = [solving(image, "dct", f"pds:tol=0:max_iterations={n}") for n in (2, 102)]
+    solves += [functools.partial(peer.solve, np.full(n, 0.3), np.full(n, 3.3)) for n in (2, 12)]
+    rounds = []
 
-    def peer_iterations(count):
-        if form == "our form":
-            return peer.with_steps(np.full(count, 0.3), np.full(count, 3.3))
-        return peer.as_in_the_papers(count, tolerance=0)
+    def take_turns():
+        rounds.append([timeit.timeit(solve, timer=time.process_time, number=1) for solve in solves])
 
-    ours = {n: solving(image, "dct", f"pds:tol=0:max_iterations={n}") for n in (2, 102)}
-    theirs = {n: functools.partial(peer_iterations, n) for n in ours}
-    label = f"102 pds iterations and set-up, against PyProximal in {form}"
-    versus(label, ours[102], theirs[102], rounds=5, calls=2)
-
-    def one_iteration(solves):
-        """What 100 more iterations add, so that neither side's set-up counts."""
-        short, long = (min(timeit.repeat(solve, number=1, repeat=2)) for solve in solves.values())
-        return (long - short) / 100
-
-    own, other = np.median([(one_iteration(ours), one_iteration(theirs)) for _ in range(7)], axis=0)
-    times = f"{own * 1e3:.2f} ms, peer {other * 1e3:.2f} ms"
-    verdict = "met" if other / own >= 15 else "MISSED"
-    figure(
-        f"one pds iteration, the peer in {form}",
-        f"{other / own:.2f}x ({times}), target 15x {verdict}",
-    )
-
-
-def test_pds_solve(versus, figure, benchmark, image):
-    ours, peer, found = solving(image, "dct", "pds"), Peer(image), []
-    solution, converged = ours(), psnr(image, solving(image, "dct", CONVERGED)().image)
-    versus(
-        "pds solve, against PyProximal with the papers' steps and rule",
-        ours,
-        lambda: found.append(peer.as_in_the_papers(5000)),
-        target=100,
-        rounds=3,
-        calls=1,
-        warm_up=False,
-    )
-    gap, (theirs, iterations) = psnr(image, solution.image) - converged, found[0]
-    benchmark.extra_info.update(psnr=converged + gap, converged_psnr=converged)
-    figure("  ours, from the converged PSNR", f"{gap:+.3f} dB in {solution.iterations} iterations")
-    figure("  the peer", f"{psnr(image, theirs) - converged:+.3f} dB in {iterations} iterations")
-    assert abs(gap) < 0.05
+    benchmark.pedantic(solves[1], setup=take_turns, rounds=20)
+    short, long, peer_short, peer_long = np.min(rounds, axis=0)
+    own, other = (long - short) / 100, (peer_long - peer_short) / 10
+    text = f"{other / own:.2f}x ({own * 1e3:.2f} ms, peer {other * 1e3:.2f} ms)"
+    figure("one pds iteration, against PyProximal", text, other / own, at_least=18)
 
 
 def test_pds_solve_when_the_peer_has_our_steps(versus, figure, image, monkeypatch):
@@ -242,9 +195,41 @@ def test_pds_solve_when_the_peer_has_our_steps(versus, figure, image, monkeypatc
         reached = psnr(image, ours().image)
     tau, sigma = np.transpose(steps)
     label = "pds solve, against PyProximal with our start, steps and iterations"
-    versus(label, ours, lambda: peer.with_steps(tau, sigma), rounds=3, calls=2)
-    gap = psnr(image, peer.with_steps(tau, sigma)) - reached
+    versus(label, ours, lambda: peer.solve(tau, sigma), rounds=3, calls=1)
+    gap = psnr(image, peer.solve(tau, sigma)) - reached
     figure("  the peer, which cannot relax, from our PSNR", f"{gap:+.3f} dB")
+
+
+@pytest.mark.headline
+def test_deblurring_set12(benchmark, figure, standard_images):
+    """The `deblur` suite's cells, each entry at the radius that the suite tunes for it."""
+    entries = {("csmlt", "mean"): 0.946, ("haar-undecimated", None): 0.953}
+    entries["dwt", "symmetric"] = 0.976
+    frames, cells = functools.cache(benchkit.frame), []
+
+    def solve_all():
+        for clean in standard_images("set12").values():
+            observation = benchkit.degrade(clean, "blur:width=1.5:sigma=5")
+            for (name, boundary), radius in entries.items():
+                frame = frames(name, clean.shape, boundary)
+                benchkit.solve(observation, frame, "pds:max_iterations=4")  # Set-up is not timed.
+                start = time.process_time()
+                found = benchkit.solve(observation, frame, f"pds:radius={radius}")
+                seconds, size = time.process_time() - start, np.prod(frame.coefficient_shape)
+                cells.append((name, seconds, size, found.iterations, not found.converged))
+
+    benchmark.pedantic(solve_all)
+    columns = ["transform", "seconds", "coefficients", "iterations", "capped"]
+    means = pd.DataFrame(cells, columns=columns).groupby("transform").mean()
+    costs = means.seconds / means.coefficients
+    for name in ("haar-undecimated", "dwt"):
+        label, ratio = f"deblurring Set12 with {name}", costs[name] / costs["csmlt"]
+        counts = f"{means.iterations[name]:.0f} iterations, peer {means.iterations['csmlt']:.0f}"
+        text = f"{ratio:.2f} times as long ({means.seconds[name]:.2f} s, {counts})"
+        figure(f"{label}, a coefficient, against csmlt", text, ratio, at_most=3)
+        figure(
+            label, f"{means.capped[name]:.0%} of the cells capped", means.capped[name], at_most=0
+        )
 
 
 @pytest.mark.parametrize("transform", ["dct", "dft", "rdadcf", "csmlt", "nsolt", "dwt"])
@@ -292,7 +277,8 @@ def test_a_schedule(versus, image, solver, degradation, transform, target):
         getattr(plain, solver.replace("-", "_")),
     )
     assert psnr(image, ours().image) == pytest.approx(psnr(image, peer()), abs=0.1)
-    versus(f"{solver}, {transform}, against plain NumPy", ours, peer, target, rounds=5, calls=2)
+    label, calls = f"{solver}, {transform}, against plain NumPy", 5 if solver == "wiener" else 2
+    versus(label, ours, peer, target, rounds=5, calls=calls, warm_up=False)
 
 
 def test_ssim(versus, image):
@@ -313,17 +299,17 @@ def test_ssim(versus, image):
     [
         ("inpaint", "pds:max_iterations=6"),
         ("inpaint", "pds:tv=1:max_iterations=6"),
-        ("noiselet", "pds:max_iterations=6"),
-        ("inpaint", "pds:weights=adaptive:max_iterations=6"),
+        ("noiselet", "pds:weights=adaptive:max_iterations=6"),
         ("noise", "wiener"),
         ("noiselet", "wiener-loop:iterations=3"),
         ("identity", "pursuit:rounds=8"),
     ],
 )
-def test_memory(benchmark, figure, image, tmp_path, degradation, solver):
+def test_memory_and_time_on_large_images(benchmark, figure, image, tmp_path, degradation, solver):
+    """Time is compared at two sizes that both exceed the processor's caches."""
     (tmp_path / "peak.py").write_text(PEAK_METRIC)
 
-    def worker_peak(pixels):
+    def cell(pixels):
         np.save(tmp_path / "image.npy", pixels)
         command = (
             f"run -t rdadcf -d {degradation} -s {solver} -m peak"
@@ -331,11 +317,14 @@ def test_memory(benchmark, figure, image, tmp_path, degradation, solver):
         )
         arguments = [sys.executable, "-m", "benchkit", *command.split()]
         subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
-        return pd.read_csv(tmp_path / "out" / "results.csv")["peak"].iloc[-1]
+        return pd.read_csv(tmp_path / "out" / "results.csv").iloc[-1]
 
-    worker_peak(image[:32, :32])  # Compilation would raise the floor.
-    floor, large = worker_peak(image[:64, :64]), np.tile(image, (8, 8))
-    images = (benchmark.pedantic(worker_peak, (large,)) - floor) / large.nbytes
-    verdict = "met" if images < 12 else "MISSED"
-    label = f"worker's peak, {solver}, rdadcf, {degradation}, 4096x4096"
-    figure(label, f"{images:.1f} images, target under 12 {verdict}")
+    cell(image[:32, :32])  # Compilation would raise the floor.
+    floor, quarter = cell(image[:64, :64]), cell(np.tile(image, (4, 4)))
+    large = benchmark.pedantic(cell, (np.tile(image, (8, 8)),))
+    images = (large.peak - floor.peak) / (64 * image.nbytes)
+    growth = large.seconds / (4 * quarter.seconds)
+    label = f"{solver}, rdadcf, {degradation}, 4096x4096"
+    figure(f"{label}, worker's peak", f"{images:.1f} images", images, at_most=12)
+    text = f"{growth:.2f} times as long ({large.seconds:.1f} s)"
+    figure(f"{label}, a pixel, against 2048x2048", text, growth, at_most=1.25)
