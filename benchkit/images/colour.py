@@ -39,7 +39,8 @@ def measured_pixels_of(picture: Picture, value_range: ValueRange | None, colour:
         return pixels_of(picture, value_range, colour)
     black, white = value_range or (0.0, 1.0)
     low, high = (black + (white - black) * end for end in _NOISY_UNIT_RANGE)
-    if not low <= picture.samples.min() <= picture.samples.max() <= high:
+    lowest, highest = picture.samples.min(), picture.samples.max()
+    if black <= lowest <= highest <= white or not low <= lowest <= highest <= high:
         return pixels_of(picture, value_range, colour)
     values = (picture.samples.astype(float) - black) / (white - black)
     if values.shape[2] == 1:

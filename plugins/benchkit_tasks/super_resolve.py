@@ -29,7 +29,7 @@ def super_resolve() -> benchkit.Suite:
         ENTRIES,
         # With no noise to set the level, the best strength differs widely between transforms.
         solvers=["wiener-loop:strength=0.1..2"],
-        references=["bicubic"],
+        references=["bicubic", "tv"],
         data=["set5:"],
         tuning_data=["tuning:"],
         dtype="float32",

@@ -29,7 +29,8 @@ class Framed(benchkit.Solver):
 
 def test_the_bicubic_line_is_the_published_one(standard_images):
     standard_images("set5")
-    suite = replace(super_resolve(), transforms=["dct"], solvers=[Flat])
+    suite = super_resolve()
+    suite = replace(suite, transforms=["dct"], solvers=[Flat], references=suite.references[:1])
     ranks = benchkit.leaderboard(benchkit.run(suite, jobs=1))
     bicubic = ranks[ranks["reference"] == "bicubic"]
     assert bicubic["shave"].tolist() == bicubic["crop"].tolist() == [2, 3, 4]
