@@ -30,7 +30,7 @@ def _filter(
         b0, b1 = taps[0, t + 1] * (q >= 0), taps[1, t + 1] * (q >= 0)
         c0, c1 = taps[0, t + 2] * (r >= 0), taps[1, t + 2] * (r >= 0)
         d0, d1 = taps[0, t + 3] * (s >= 0), taps[1, t + 3] * (s >= 0)
-        p, q, r, s = max(p, 0), max(q, 0), max(r, 0), max(s, 0)
+        p, q, r, s = p * (p >= 0), q * (q >= 0), r * (r >= 0), s * (s >= 0)
         for j in range(first.size):
             a, b = even[uintp(p + j)], odd[uintp(q + j)]
             c, d = even[uintp(r + j)], odd[uintp(s + j)]
@@ -50,13 +50,16 @@ def split(
     taps: np.ndarray,
     row_starts: np.ndarray,
     columns: np.ndarray,
+    shifts: np.ndarray,
     sizes: tuple[int, int, int],
 ) -> None:
-    """Fill rows of the four bands. `row_starts` and `columns` are the two extensions."""
+    """Fill rows of the four bands. `row_starts` and `columns` are the two extensions.
+
+    `shifts` is 0, 0, 1, 1, ...: where each tap starts in the even or the odd samples of a line.
+    """
     margin, width, band_width = sizes
-    lines, phases = np.empty((2, columns.size), low.dtype), np.empty(columns.size, low.dtype)
-    even, odd = phases[: columns.size // 2], phases[columns.size // 2 :]
-    shifts = np.arange(taps.shape[1]) // 2
+    lines = np.empty((3, columns.size), low.dtype)
+    even, odd = lines[2, : columns.size // 2], lines[2, columns.size // 2 :]
     inside = slice(margin, margin + width)
     for row in range(start, stop):
         _filter(taps, row_starts[2 * row :], image, image, lines[0, inside], lines[1, inside])
@@ -83,6 +86,7 @@ def merge(
     band_starts: np.ndarray,
     row_starts: np.ndarray,
     columns: np.ndarray,
+    shifts: np.ndarray,
     sizes: tuple[int, int, int],
     is_added: bool,
 ) -> None:
@@ -92,22 +96,23 @@ def merge(
     """
     margin, width, band_width = sizes
     delay = taps.shape[1] // 2 - 1
-    bands = np.zeros((4, band_width + 2 * delay), image.dtype)
-    line, phases = np.empty(columns.size, image.dtype), np.empty(columns.size, image.dtype)
-    even, odd = phases[: columns.size // 2], phases[columns.size // 2 :]
-    shifts = np.arange(taps.shape[1]) // 2
+    lines = np.empty((6, columns.size), image.dtype)
+    line, even, odd = lines[4], lines[5, : columns.size // 2], lines[5, columns.size // 2 :]
+    for index in range(4):  # These hold the vertical results, between zeros.
+        for j in range(delay):
+            lines[index, j] = lines[index, delay + band_width + j] = 0
     inside = slice(delay, delay + band_width)
     for pair in range(start, stop):
         if row_starts[2 * pair] < 0 and row_starts[2 * pair + 1] < 0:
             continue
         starts = band_starts[2 * pair :]
-        _filter(taps, starts, low, details[0], bands[0, inside], bands[1, inside])
-        _filter(taps, starts, details[1], details[2], bands[2, inside], bands[3, inside])
+        _filter(taps, starts, low, details[0], lines[0, inside], lines[1, inside])
+        _filter(taps, starts, details[1], details[2], lines[2, inside], lines[3, inside])
         for parity in range(2):
             top = row_starts[2 * pair + parity]
             if top < 0:
                 continue
-            _filter(taps, shifts, bands[parity], bands[2 + parity], even, odd)
+            _filter(taps, shifts, lines[parity], lines[2 + parity], even, odd)
             for j in range(even.size):
                 line[uintp(2 * j)], line[uintp(2 * j + 1)] = even[j], odd[j]
             for outside in range(columns.size - width):

@@ -31,6 +31,7 @@ class WaveletLevel:
         self._sizes = margin, shape[1], width
 
         self._taps = np.pad(filters, [(0, 0), (0, -length % 4)])  # The kernels take four at once.
+        self._shifts = np.arange(self._taps.shape[1]) // 2
         # Sample 2 p + r of the transpose is sum_m sum_b taps[b, 2 m + r] band_b[p - m].
         phases = self._taps.reshape(2, -1, 2)[:, ::-1]
         self._transposed_taps = np.ascontiguousarray(phases.T).reshape(2, -1)
@@ -49,7 +50,7 @@ class WaveletLevel:
         from .decimated_kernels import split
 
         arrays = benchkit.read_only(image), low, details
-        layout = self._taps, self._row_starts, self._columns, self._sizes
+        layout = self._taps, self._row_starts, self._columns, self._shifts, self._sizes
         benchkit.spread(split, self.band_shape[0], image.size, *arrays, *layout)
 
     def merge(self, low: np.ndarray, details: np.ndarray, image: np.ndarray) -> None:
@@ -58,7 +59,7 @@ class WaveletLevel:
 
         arrays = benchkit.read_only(low), benchkit.read_only(details), image
         shared = *arrays, self._transposed_taps, self._band_starts
-        pairs, layout = self._row_starts.size // 2, (self._columns, self._sizes)
+        pairs, layout = self._row_starts.size // 2, (self._columns, self._shifts, self._sizes)
         benchkit.spread(merge, pairs, image.size, *shared, self._inside_starts, *layout, False)
         # Several rows of the margins may be added to one row, so threads cannot share them.
         merge(0, pairs, *shared, self._outside_starts, *layout, True)
