@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchkit.frames.block.bank import BlockBank
-from benchkit.frames.block.emitter import Emitter, Value, emitted_kernel, total
 from benchkit.frames.block.folding import fold
 from benchkit.kernels.buffers import LINE_BYTES
+from benchkit.kernels.emitter import Emitter, Value, emitted_kernel, total
 
 # These four were tuned by timing, under AVX-512 and AVX2.
 _SMALLEST_PART = 4  # Rows.
@@ -53,7 +53,7 @@ class _Rows(NamedTuple):
 
 
 def prepare(
-    bank: BlockBank, transpose: bool, dtype: np.dtype[Any]
+    bank: BlockBank, transpose: bool, width: int, dtype: np.dtype[Any]
 ) -> tuple[Any, np.ndarray, list[int]]:
     """Return a kernel, its work array, and what follows (width, numbers in a strip) in its plan."""
     block, planes = bank.block, len(bank.mixing)
@@ -73,7 +73,7 @@ def prepare(
         parts = folded.packed(transpose)
         work[tree * size :][: len(folded.signs)] = np.copysign(0.0, folded.signs)
         work[tree * size + _SIGNS :][: parts.size] = parts
-        plan += [len(folded.signs), *folded.order]
+        plan += [len(folded.signs), *(folded.order * shape.tile_row), *(folded.order * width)]
     # A single plane stands for both: it is written twice, or read twice at half its weight.
     mixing = np.broadcast_to(bank.mixing, (2, 2, block, block))
     mixing = mixing.swapaxes(0, 1) * (planes / 2) if transpose else mixing
@@ -122,7 +122,9 @@ def _write(
                 with code.when(is_centred):
                     tile.replace_means(pixels, centred, dc)
             for tree in code.loop(0, trees):
-                step = _Step(tile, work + tree * shape.matrix_size, plan + 5 + tree * (block + 1))
+                step = _Step(
+                    tile, work + tree * shape.matrix_size, plan + 5 + tree * (1 + 2 * block)
+                )
                 own_pixels = pick(is_centred, centred, pixels)
                 own_bands = pick(is_mixed, pick(code.test(tree, ">", 0), *separate[::-1]), bands[0])
                 for index in code.loop(0, 2):  # A loop, so that the step's code exists once.
@@ -180,7 +182,8 @@ class _Tile:
 class _Step:
     """Emits ``A X^T`` for the blocks X of a tile, or the transpose of that map.
 
-    `matrix` points to the signs and the parts, and `folds` to the number of folds and the order. A
+    `matrix` points to the signs and the parts, and `folds` to the number of folds. Then come the
+    places of the parts' results: within a tile of the work array, and within the coefficients. A
     line is a list of vectors, one for each column of X. `depth` counts the folds behind it.
     """
 
@@ -191,6 +194,8 @@ class _Step:
     def run(self, pixels: _Rows, bands: _Rows, ahead: Value, is_added: Any) -> None:
         """Go from `pixels` to `bands`, or back; `is_added` then keeps what the pixels held."""
         code, block, lanes = self.code, self.block, self.code.lanes
+        is_in_work = code.test(bands.stride, "==", self.tile.shape.tile_row)
+        places = self.folds + code.where(is_in_work, 1, 1 + block)
         for left in code.loop(0, self.tile.columns, block):
             for top in code.loop(0, block, lanes):
                 squares = {
@@ -198,7 +203,7 @@ class _Step:
                     for first in range(0, block, lanes)
                 }
                 band = functools.partial(
-                    self._band, bands, left + top, ahead + (left + top) * block
+                    self._band, bands.first + left + top, places, ahead + (left + top) * block
                 )
                 if self.tile.shape.transpose:
                     line = self._synthesise(band, 0)
@@ -210,10 +215,10 @@ class _Step:
                         line += self._transposed(list(map(code.load, square)))
                     self._analyse(line, band, 0)
 
-    def _band(self, bands: _Rows, column: Value, ahead: Value, position: Value | int) -> Value:
+    def _band(self, first: Value, places: Value, ahead: Value, position: Value | int) -> Value:
         """Point to a result of the parts, and prefetch one cache line for it."""
         self.code.prefetch(ahead + position * self.code.lanes)
-        return bands.at(self.code.read(self.folds + 1 + position), column)
+        return first + self.code.read(places + position)
 
     def _store(self, places: list[Value], vectors: list[Value], is_added: Any) -> None:
         code, pairs = self.code, list(zip(places, vectors, strict=True))

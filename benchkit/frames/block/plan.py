@@ -93,11 +93,12 @@ class FoldedStage:
     ) -> None:
         from benchkit.frames.block import large_blocks, small_blocks
 
-        plan = [blocks * bank.block, strip]
+        width = blocks * bank.block
+        plan = [width, strip]
         if bank.block in _SMALL_BLOCKS:
             self._kernel, work = small_blocks.prepare(bank, transpose, dtype)
         else:
-            self._kernel, work, more = large_blocks.prepare(bank, transpose, dtype)
+            self._kernel, work, more = large_blocks.prepare(bank, transpose, width, dtype)
             plan += more
         self._plan, self._work = np.array(plan, np.intp), PerThread(work)
 

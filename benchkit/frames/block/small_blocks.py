@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchkit.frames.block.bank import BlockBank
-from benchkit.frames.block.emitter import Emitter, Value, emitted_kernel, total
 from benchkit.frames.block.folding import FoldedMatrix, fold
 from benchkit.kernels.buffers import LINE_BYTES
+from benchkit.kernels.emitter import Emitter, Value, emitted_kernel, total
 from benchkit.kernels.simd import VECTOR_BYTES
 
 _SMALLEST_PART = 2  # Rows. A further fold would save no operation.

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from benchkit.contracts import EXTENSION, PERIODIC, Extension, Transform
 from benchkit.errors import InputError, Unsupported
-from benchkit.kernels.buffers import kernel_arrays
 
 # Heuristics, at the values that `bands/lowpass.py` uses for a transform that states nothing.
 _SINGLE_PIXEL = 1.2  # A DC gain just above that of one pixel, which averages nothing.
@@ -77,14 +76,11 @@ class FilterTransform(Transform):
         """Return the coefficients, of shape (count, rows, columns)."""
         if self._is_complex:
             return self._joined(self._bank.forward(image), out)
-        arrays = kernel_arrays(image, self.shape, out, self._bank.layout, self.dtype)
-        return self._bank.forward(*arrays)
+        return self._bank.forward(image, out)
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`, which folds the margins back through the extension."""
-        parts = self._parts(coefficients)
-        arrays = kernel_arrays(parts, self._bank.layout, out, self.shape, self.dtype)
-        return self._bank.adjoint(*arrays)
+        return self._bank.adjoint(self._parts(coefficients), out)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
         """Apply the exact left inverse."""

@@ -12,8 +12,10 @@ from scipy import fft
 
 from benchkit.contracts import Extension
 from benchkit.frames.filter_bank.kernels import add_patches
+from benchkit.frames.filter_bank.shifted_sums import LEAST_ROW_BYTES, ShiftedSums, Shifts
 from benchkit.frames.lapped.extension import extension_matrix
-from benchkit.kernels.buffers import result_array
+from benchkit.kernels.buffers import kernel_arrays
+from benchkit.operators import cached_property
 
 Pair = tuple[int, int]
 
@@ -47,7 +49,9 @@ class _Margins:
 
 
 class Correlation:
-    """A bank bound to one shape. Short filters multiply patches, and long ones use the FFT.
+    """A bank bound to one shape. Long filters use the FFT.
+
+    Short ones sum shifted rows at a horizontal stride of 1, and otherwise multiply patches.
 
     Attributes
     ----------
@@ -79,6 +83,8 @@ class Correlation:
         if taps / math.prod(stride) * (_COPY_COST + count * _PRODUCT_COST) > count * _FFT_COST:
             self._sides = fft.next_fast_len(self._sides[0]), fft.next_fast_len(self._sides[1], True)
             self._spectra = fft.rfft2(filters.astype(dtype), self._sides)
+        is_wide = shape[1] * self.dtype.itemsize >= LEAST_ROW_BYTES
+        self._sums_rows = stride[1] == 1 and is_wide
         row = taps * self.layout[2]
         self._strip = max(_STRIP_BYTES // (row * self.dtype.itemsize), 1)
         self._patches = np.empty(self._strip * row if self._spectra is None else 0, dtype)
@@ -88,7 +94,7 @@ class Correlation:
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the correlation with each filter."""
-        out = result_array(self.layout, self.dtype) if out is None else out
+        image, out = kernel_arrays(image, self.shape, out, self.layout, self.dtype)
         extended = self._extended
         extended[self._rows.inside, self._columns.inside] = image
         self._rows.fill(extended[:, self._columns.inside])
@@ -97,6 +103,9 @@ class Correlation:
             spectrum = fft.rfft2(extended, self._sides)
             for band, own in zip(out, self._spectra, strict=True):
                 band[...] = fft.irfft2(spectrum * own.conj(), self._sides)[self._samples]
+            return out
+        if self._sums_rows:
+            self._analysis(extended, out)
             return out
         windows = sliding_window_view(extended, self.filters.shape[1:])
         windows = windows[:: self.stride[0], :: self.stride[1]].transpose(2, 3, 0, 1)
@@ -107,7 +116,7 @@ class Correlation:
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Apply the transpose of `forward`."""
-        out = result_array(self.shape, self.dtype) if out is None else out
+        coefficients, out = kernel_arrays(coefficients, self.layout, out, self.shape, self.dtype)
         extended = self._extended
         if self._spectra is not None:
             plane, total = np.zeros(self._sides, self.dtype), np.zeros_like(self._spectra[0])
@@ -115,6 +124,9 @@ class Correlation:
                 plane[self._samples] = band
                 total += fft.rfft2(plane) * own
             extended[...] = fft.irfft2(total, self._sides)[: len(extended), : extended.shape[1]]
+        elif self._sums_rows:
+            extended[...] = 0
+            self._synthesis(coefficients, extended)
         else:
             extended[...] = 0
             for rows, patches, values in self._strips(coefficients):
@@ -124,6 +136,30 @@ class Correlation:
         self._rows.fold(extended[:, self._columns.inside])
         out[...] = extended[self._rows.inside, self._columns.inside]
         return out
+
+    @cached_property
+    def _analysis(self) -> ShiftedSums:
+        weights, taps, bands = self._shifts()
+        return ShiftedSums(weights, taps, bands, self.layout[1:], is_added=False)
+
+    @cached_property
+    def _synthesis(self) -> ShiftedSums:
+        weights, taps, bands = self._shifts()
+        return ShiftedSums(weights.T, bands, taps, self.layout[1:], is_added=True)
+
+    def _shifts(self) -> tuple[np.ndarray, Shifts, Shifts]:
+        """Return the weights, where each tap reads the extended image, and where each band lies.
+
+        Taps go column by column: an addition would wait for the one before it in the same row.
+        """
+        (count, rows, columns), length = self.layout, self._extended.shape[1]
+        height, width = self.filters.shape[1:]
+        taps = np.add.outer(np.arange(width), np.arange(height) * length).ravel()
+        return (
+            self.filters.mT.reshape(count, -1).astype(self.dtype),
+            Shifts(taps, self.stride[0] * length),
+            Shifts(np.arange(count) * rows * columns, columns),
+        )
 
     def _strips(self, coefficients: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Yield a few rows at a time, with room for their patches, and their coefficients."""

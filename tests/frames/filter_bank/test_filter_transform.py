@@ -68,6 +68,23 @@ def test_every_map_is_that_of_the_dense_matrix(filters, stride, boundary):
         assert frame.transform.bounds == pytest.approx(extremes)
 
 
+@pytest.mark.parametrize(
+    ("filters", "down", "width", "dtype"),
+    [
+        (random(7, 3, 4), 1, 16, "float64"),
+        (random(11, 4, 2), 2, 37, "float64"),
+        (random(1, 2, 3), 1, 45, "float32"),
+    ],
+)
+def test_rows_of_several_vectors_meet_the_dense_matrix(filters, down, width, dtype):
+    shape, stride = (6, width), (down, 1)
+    frame = benchkit.frame(benchkit.FilterTransform(filters, stride), shape, Zeros(), dtype)
+    matrix, tolerance = dense(filters, stride, shape, Zeros()), 200 * np.finfo(dtype).eps
+    image, values = random(*shape), random(*frame.coefficient_shape)
+    assert np.abs(frame.forward(image).ravel() - matrix @ image.ravel()).max() < tolerance
+    assert np.abs(frame.adjoint(values).ravel() - values.ravel() @ matrix).max() < tolerance
+
+
 @pytest.mark.parametrize(("side", "stride"), [(4, 1), (5, 1), (6, 2), (41, 2)])
 def test_a_large_image_is_correlated_as_by_scipy(side, stride):
     filters, image = random(2, side, side), random(150, 130)

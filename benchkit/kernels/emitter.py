@@ -139,9 +139,9 @@ class Emitter:
         with cgutils.for_range_slice(self.builder, _raw(start), _raw(stop), _raw(step)) as (at, _):
             yield self._wrap(at)
 
-    def test(self, left: Value, comparison: str, right: Value | int) -> Any:
+    def test(self, left: Value | int, comparison: str, right: Value | int) -> Any:
         """Compare two integers, for `where`, `when` or `either`."""
-        return self.builder.icmp_signed(comparison, left.value, _raw(right))
+        return self.builder.icmp_signed(comparison, _raw(left), _raw(right))
 
     def where(self, condition: Any, chosen: Value | int, otherwise: Value | int) -> Value:
         """Return one of two values."""
