@@ -1,6 +1,7 @@
 """Arrays for kernels: aligned, private to a thread, or recycled."""
 
 import contextlib
+import itertools
 import math
 import threading
 import weakref
@@ -15,6 +16,8 @@ LINE_BYTES = 64  # A cache line of an x86-64 processor.
 # Smaller arrays come from the allocator's own free lists.
 _LEAST_RECYCLED_BYTES = 128 * 1024
 _MOST_SPARES = 4  # A choice, which bounds the memory that is held back.
+# Large arrays start at unlike places in a page, or they would compete for the same cache sets.
+_staggers = itertools.cycle(range(512, 4096, 512))
 _spares: deque[np.ndarray] = deque(maxlen=_MOST_SPARES)
 _recent_sizes: deque[int] = deque(maxlen=_MOST_SPARES)
 
@@ -33,8 +36,9 @@ def aligned_empty(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
     0
     """
     size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + LINE_BYTES, np.uint8)
-    skip = -raw.ctypes.data % LINE_BYTES
+    stagger = next(_staggers) if size >= _LEAST_RECYCLED_BYTES else 0
+    raw = np.empty(size + stagger + LINE_BYTES, np.uint8)
+    skip = stagger + -raw.ctypes.data % LINE_BYTES
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
