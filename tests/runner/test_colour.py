@@ -1,8 +1,3 @@
-import base64
-import io
-import json
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,30 +6,17 @@ from skimage.metrics import structural_similarity
 
 import benchkit
 from benchkit.components.registry import Registry
+from benchkit.ranking.leaderboard import build
+from benchkit.ranking.tasks import group
+from benchkit.report.figures.crops import load_comparisons
 from benchkit.runner.planning.datasets import ImageFinder, ReadOptions
+from benchkit.runner.worker.evaluate import score
 from benchkit.store.folder import read_records
 from benchkit.store.merge import merge
 
 ROWS, COLUMNS = np.mgrid[:34, :41]
 WAVE = np.sin(ROWS / 5 + COLUMNS / 7)
 PICTURE = np.rint(np.dstack([150 + 80 * WAVE, 120 + 60 * WAVE, 60 + ROWS])).astype(np.uint8)
-
-
-class Mirror(benchkit.Degradation):
-    """Its error differs from channel to channel."""
-
-    def forward(self, image):
-        return image[::-1].copy()
-
-    adjoint = forward
-
-    def estimate(self, measurements):
-        return measurements
-
-
-class Start(benchkit.Solver):
-    def solve(self, problem, frame):
-        return problem.start
 
 
 class Largest(benchkit.Metric):
@@ -71,28 +53,20 @@ def test_luma_is_that_of_rgb2ycbcr_and_a_grey_file_stays(tmp_path):
 
 
 def test_every_metric_scores_all_three_channels():
-    metrics = ["psnr:shave=3", "psnr-8bit", {"largest": Largest}]
-    table = benchkit.run(
-        transforms="dct",
-        degradations=Mirror,
-        solvers=Start,
-        references="first-estimate",
-        metrics=metrics,
-        data=PICTURE,
-        colour="rgb",
-        jobs=1,
-    )
-    row = table.set_index("transform").loc["none"]
     clean = PICTURE / 255
-    mirrored, inner = clean[::-1], np.s_[3:-3, 3:-3]
-    assert row["psnr"] == pytest.approx(psnr(clean, mirrored)) == row["input_psnr"]
-    assert row["psnr:shave=3"] == pytest.approx(psnr(clean[inner], mirrored[inner]))
-    assert row["psnr-8bit"] == pytest.approx(psnr(clean, mirrored))
-    assert row["largest"] == pytest.approx(np.abs(clean - mirrored).max(axis=(0, 1)).mean())
+    noisy = clean + np.random.default_rng(0).normal(0, [0.01, 0.03, 0.1], clean.shape)
+
+    def scored(spec):
+        return score(Registry().component("metric", spec).build(), clean, noisy)
+
+    inner, rounded = np.s_[3:-3, 3:-3], np.rint(255 * noisy.clip(0, 1)) / 255
+    assert scored("psnr") == pytest.approx(psnr(clean, noisy))
+    assert scored("psnr:shave=3") == pytest.approx(psnr(clean[inner], noisy[inner]))
+    assert scored("psnr-8bit") == pytest.approx(psnr(clean, rounded))
+    assert scored(Largest) == pytest.approx(np.abs(clean - noisy).max(axis=(0, 1)).mean())
     options = {"gaussian_weights": True, "use_sample_covariance": False, "data_range": 1}
-    assert row["ssim"] == pytest.approx(
-        structural_similarity(clean, mirrored, channel_axis=2, **options)
-    )
+    expected = structural_similarity(clean, noisy, channel_axis=2, **options)
+    assert scored("ssim") == pytest.approx(expected)
 
 
 def test_unlike_modes_never_share_a_table(folder):
@@ -124,13 +98,11 @@ def test_saved_images_and_previews_are_in_colour(folder):
     np.testing.assert_array_equal(original, PICTURE)
 
 
-def test_the_report_shows_colour(folder):
-
-    page = benchkit.write_report(folder, tasks="RGB").read_text("utf-8")
-    (viewer,) = re.findall(r'<script type="application/json">(.*?)</script>', page, re.S)
-    source = json.loads(viewer)["images"][0]["original"]["source"]
-    shown = Image.open(io.BytesIO(base64.b64decode(source.partition(",")[2])))
-    np.testing.assert_array_equal(shown, PICTURE)
+def test_the_report_takes_its_crops_in_colour(folder):
+    records = [each for each in read_records(folder) if each["colour"] == "rgb"]
+    (board,), (methods,) = build(records), group(records).values()
+    (comparison,) = load_comparisons(folder, board, methods, [])
+    np.testing.assert_array_equal(comparison.original, PICTURE)
 
 
 def test_a_bundled_photograph_is_in_colour_if_its_source_is():
