@@ -16,10 +16,12 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import address_of_symbol
 from numba.core import config, serialize, sigutils
 from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 from benchkit.atomic import write_atomically
 from benchkit.kernels.dependencies import Dependencies
@@ -47,13 +49,14 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled function, or None."""
-        context.refresh()
         with contextlib.suppress(Exception):
             path = self._missed[signature] = self._entry(signature, context.codegen())
             content = path.read_bytes()
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:  # LLVM crashes on damaged code.
-                return self._impl.rebuild(context, pickle.loads(payload))
+                symbols, reduced = pickle.loads(payload)
+                _define(symbols, context)
+                return self._impl.rebuild(context, reduced)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -63,7 +66,9 @@ class KernelCache(FunctionCache):
             if compiled.lifted or compiled.library.has_dynamic_globals:
                 return
             if path == self._entry(signature, compiled.codegen):
-                payload = serialize.dumps(self._impl.reduce(compiled))
+                payload = serialize.dumps(
+                    (_external_symbols(compiled), self._impl.reduce(compiled))
+                )
                 path.parent.mkdir(parents=True, exist_ok=True)
                 write_atomically(path, hashlib.sha256(payload).digest() + payload)
                 entries = path.parent.glob(f"{self._stem}-*.nbc")
@@ -76,6 +81,20 @@ class KernelCache(FunctionCache):
         machine = (_VERSIONS, settings, codegen.magic_tuple())
         found = Dependencies(self._dispatcher, tuple(arguments), result, machine, visit=_adopt)
         return Path(self.cache_path) / f"{self._stem}-{found.digest[:32]}.nbc"
+
+
+def _external_symbols(compiled: Any) -> list[str]:
+    """Return the functions and variables that compiled code uses but does not define."""
+    module = compiled.library._final_module
+    used = (*module.functions, *module.global_variables)
+    return [each.name for each in used if each.is_declaration and not each.name.startswith("llvm.")]
+
+
+def _define(symbols: list[str], context: Any) -> None:
+    """Load only as much of numba as these symbols need: the rest doubles a worker's start-up."""
+    rtsys.initialize(context)
+    if not all(map(address_of_symbol, symbols)):
+        context.refresh()
 
 
 def _adopt(callee: Dispatcher) -> None:

@@ -2,6 +2,7 @@ import collections
 import enum
 import errno
 import fcntl
+import importlib
 import os
 import subprocess
 import sys
@@ -116,6 +117,26 @@ def test_a_moved_or_damaged_entry_is_compiled_again(tmp_path):
     for entry in folder.glob("__pycache__/*.nbc"):
         entry.write_bytes(entry.read_bytes()[:2000] + bytes(8) + entry.read_bytes()[2008:-1])
     assert [call(folder), call(folder)] == [(3.0, False), (3.0, True)]
+
+
+FRESH = """
+import sys, mine
+print(mine.read(), len(mine.read.stats.cache_hits), "numba.np.arraymath" in sys.modules)
+"""
+
+
+@pytest.mark.parametrize("lacks_a_symbol", [False, True])
+def test_a_cached_kernel_loads_the_rest_of_numba_only_if_it_must(
+    tmp_path, monkeypatch, lacks_a_symbol
+):
+    if lacks_a_symbol:  # As for a symbol that an extension of numba defines.
+        monkeypatch.setattr("benchkit.kernels.cache._external_symbols", lambda _: ["undefined"])
+    write(tmp_path, CACHED["array"], 3.0)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert importlib.import_module("mine").read() == 3.0
+    del sys.modules["mine"]
+    output = subprocess.check_output([sys.executable, "-c", FRESH], cwd=tmp_path, text=True)
+    assert output.split() == ["3.0", "1", str(lacks_a_symbol)]
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
