@@ -77,7 +77,12 @@ def prepare(
     # A single plane stands for both: it is written twice, or read twice at half its weight.
     mixing = np.broadcast_to(bank.mixing, (2, 2, block, block))
     mixing = mixing.swapaxes(0, 1) * (planes / 2) if transpose else mixing
-    work[shape.weights : shape.tiles] = mixing.ravel()
+    # Rows of bands with the same weights share them, which leaves room in the first-level cache.
+    rows, kinds = np.unique(
+        mixing.transpose(2, 0, 1, 3).reshape(block, -1), axis=0, return_inverse=True
+    )
+    work[shape.weights :][: rows.size] = rows.ravel()
+    plan[3:3] = shape.weights + kinds.ravel() * 4 * block
     return _kernel(shape, lanes), work, plan
 
 
@@ -117,13 +122,13 @@ def _write(
             bands = [_Rows(band_top + left + at, width) for at in (0, (planes - 1) * plane_size)]
             if transpose:
                 with code.when(is_mixed):
-                    tile.mix(work + shape.weights, bands, separate)
+                    tile.mix(work, plan + 5, bands, separate)
             else:
                 with code.when(is_centred):
                     tile.replace_means(pixels, centred, dc)
             for tree in code.loop(0, trees):
                 step = _Step(
-                    tile, work + tree * shape.matrix_size, plan + 5 + tree * (1 + 2 * block)
+                    tile, work + tree * shape.matrix_size, plan + 5 + block + tree * (1 + 2 * block)
                 )
                 own_pixels = pick(is_centred, centred, pixels)
                 own_bands = pick(is_mixed, pick(code.test(tree, ">", 0), *separate[::-1]), bands[0])
@@ -139,7 +144,7 @@ def _write(
                     tile.replace_means(centred, pixels, dc)
             else:
                 with code.when(is_mixed):
-                    tile.mix(work + shape.weights, separate, bands)
+                    tile.mix(work, plan + 5, separate, bands)
 
 
 class _Tile:
@@ -148,12 +153,16 @@ class _Tile:
     def __init__(self, code: Emitter, shape: LargeShape, columns: Value) -> None:
         self.code, self.shape, self.columns = code, shape, columns
 
-    def mix(self, weights: Value, sources: list[_Rows], targets: list[_Rows]) -> None:
-        """Make two tiles from two, with a 2x2 matrix for each band."""
+    def mix(self, work: Value, places: Value, sources: list[_Rows], targets: list[_Rows]) -> None:
+        """Make two tiles from two, with a 2x2 matrix for each band.
+
+        `places` tells where in `work` each row has its weights.
+        """
         code, block = self.code, self.shape.block
         for row in code.loop(0, block):
+            weights = work + code.read(places + row)
             for first in code.loop(0, block, code.lanes):
-                factors = [code.load(weights + (row + n * block) * block + first) for n in range(4)]
+                factors = [code.load(weights + n * block + first) for n in range(4)]
                 for column in code.loop(first, self.columns, block):
                     one, other = (code.load(source.at(row, column)) for source in sources)
                     code.store(targets[0].at(row, column), one * factors[0] + other * factors[1])
