@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -184,6 +185,7 @@ class Emitter:
         return self._wrap(self.builder.bitcast(room, self._vector.element.as_pointer()))
 
 
+@functools.cache
 def emitted_kernel(write: Callable[..., None], shape: Any, lanes: int) -> Any:
     """Return the kernel ``(start, stop, source, target, work, plan)`` that `write` emits.
 
@@ -209,6 +211,9 @@ def emitted_kernel(write: Callable[..., None], shape: Any, lanes: int) -> Any:
         return types.none(types.intp, types.intp, source, target, work, plan), emit
 
     def transform(start: int, stop: int, source: Any, target: Any, work: Any, plan: Any) -> None:
-        run(start, stop, source, target, work, plan)  # type: ignore[call-arg]
+        run(start, stop, source, target, work, plan)
 
+    # The disk cache keeps only so many entries of one name, and compiles them one at a time.
+    checksum = zlib.crc32(repr((write.__module__, shape, lanes)).encode())
+    transform.__name__ = transform.__qualname__ = f"transform_{checksum:08x}"
     return kernel(transform)

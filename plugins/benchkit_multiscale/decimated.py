@@ -115,7 +115,8 @@ class DecimatedWavelet(benchkit.Transform):
     def _arrays(self, image: np.ndarray, coefficients: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         """Return each level's image, lowpass band and details, finest first."""
         lows = [*self._between, coefficients[: self._sizes[0]]]
-        arrays, fine, stop = [], image.reshape(-1), coefficients.size
+        arrays: list[tuple[np.ndarray, ...]] = []
+        fine, stop = image.reshape(-1), coefficients.size
         for low in lows:
             start = stop - 3 * low.size
             arrays.append((fine, low, coefficients[start:stop].reshape(3, -1)))

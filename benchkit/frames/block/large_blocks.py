@@ -35,7 +35,6 @@ class LargeShape(NamedTuple):
     block: int
     transpose: bool
     matrix_size: int
-    weights: int
     tiles: int
     tile_columns: int
     tile_row: int  # A cache line longer, so that the rows do not compete for one set of the cache.
@@ -55,40 +54,42 @@ class _Rows(NamedTuple):
 def prepare(
     bank: BlockBank, transpose: bool, width: int, dtype: np.dtype[Any]
 ) -> tuple[Any, np.ndarray, list[int]]:
-    """Return a kernel, its work array, and what follows (width, numbers in a strip) in its plan."""
-    block, planes = bank.block, len(bank.mixing)
+    """Return a kernel, its work array, and the rest of its plan.
+
+    The plan has five numbers: the width, the numbers in a strip of bands, the trees, the planes and
+    `remove_mean`. Then come the place of each row's weights, and each tree's `folds` for `_Step`.
+    """
+    block, size = bank.block, _SIGNS + bank.block**2
     # A vector is a cache line even under AVX2, where its halves share the loads of the matrix.
-    lanes, columns = (
-        LINE_BYTES // dtype.itemsize,
-        max(block, _TILE_BYTES // dtype.itemsize // block),
-    )
-    size = _SIGNS + block**2
-    shape = LargeShape(
-        block, transpose, size, 2 * size, 2 * size + 4 * block**2, columns, columns + lanes
-    )
+    lanes = LINE_BYTES // dtype.itemsize
+    columns = max(block, _TILE_BYTES // dtype.itemsize // block)
+    shape = LargeShape(block, transpose, size, 2 * size + 4 * block**2, columns, columns + lanes)
     work = np.zeros(shape.tiles + 4 * block * shape.tile_row, dtype)
-    plan = [len(bank.trees), planes, int(bank.remove_mean)]
+    weights, starts = _distinct_weights(bank.mixing, transpose)
+    work[2 * size :][: weights.size] = weights
+    plan = [len(bank.trees), len(bank.mixing), int(bank.remove_mean), *(2 * size + starts)]
     for tree, matrix in enumerate(bank.trees):
         folded = fold(matrix, _SMALLEST_PART)
         parts = folded.packed(transpose)
         work[tree * size :][: len(folded.signs)] = np.copysign(0.0, folded.signs)
         work[tree * size + _SIGNS :][: parts.size] = parts
         plan += [len(folded.signs), *(folded.order * shape.tile_row), *(folded.order * width)]
-    # A single plane stands for both: it is written twice, or read twice at half its weight.
-    mixing = np.broadcast_to(bank.mixing, (2, 2, block, block))
-    mixing = mixing.swapaxes(0, 1) * (planes / 2) if transpose else mixing
-    # Rows of bands with the same weights share them, which leaves room in the first-level cache.
-    rows, kinds = np.unique(
-        mixing.transpose(2, 0, 1, 3).reshape(block, -1), axis=0, return_inverse=True
-    )
-    work[shape.weights :][: rows.size] = rows.ravel()
-    plan[3:3] = shape.weights + kinds.ravel() * 4 * block
-    return _kernel(shape, lanes), work, plan
+    return emitted_kernel(_write, shape, lanes), work, plan
 
 
-@functools.cache
-def _kernel(shape: LargeShape, lanes: int) -> Any:
-    return emitted_kernel(_write, shape, lanes)
+def _distinct_weights(mixing: np.ndarray, transpose: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return flat weights of the shape (distinct rows, 2, 2, block), and where each row's start.
+
+    Few rows differ, so sharing them leaves room in the first-level cache. A single plane stands
+    for two: it is written twice, or read twice at half its weight.
+    """
+    planes, block = len(mixing), mixing.shape[-1]
+    mixing = np.broadcast_to(mixing, (2, 2, block, block))
+    if transpose:
+        mixing = mixing.swapaxes(0, 1) * (planes / 2)
+    by_row = mixing.transpose(2, 0, 1, 3).reshape(block, -1)
+    distinct, indices = np.unique(by_row, axis=0, return_inverse=True)
+    return distinct.ravel(), indices.ravel() * 4 * block
 
 
 def _write(
@@ -102,6 +103,7 @@ def _write(
 ) -> None:
     block, transpose = shape.block, shape.transpose
     width, strip_size, trees, planes, remove_mean = (code.read(plan + index) for index in range(5))
+    weight_places = plan + 5
     is_mixed, is_centred = code.test(trees, ">", 1), code.test(remove_mean, ">", 0)
     image, coefficients = (target, source) if transpose else (source, target)
     plane_size, tile_size = width * block, block * shape.tile_row
@@ -110,9 +112,8 @@ def _write(
     )
 
     def pick(condition: Any, chosen: _Rows, otherwise: _Rows) -> _Rows:
-        return _Rows(
-            *(code.where(condition, *pair) for pair in zip(chosen, otherwise, strict=True))
-        )
+        first = code.where(condition, chosen.first, otherwise.first)
+        return _Rows(first, code.where(condition, chosen.stride, otherwise.stride))
 
     for strip in code.loop(*strips):
         top, band_top = image + strip * plane_size, coefficients + strip * strip_size
@@ -122,14 +123,13 @@ def _write(
             bands = [_Rows(band_top + left + at, width) for at in (0, (planes - 1) * plane_size)]
             if transpose:
                 with code.when(is_mixed):
-                    tile.mix(work, plan + 5, bands, separate)
+                    tile.mix(work, weight_places, bands, separate)
             else:
                 with code.when(is_centred):
                     tile.replace_means(pixels, centred, dc)
             for tree in code.loop(0, trees):
-                step = _Step(
-                    tile, work + tree * shape.matrix_size, plan + 5 + block + tree * (1 + 2 * block)
-                )
+                folds = weight_places + block + tree * (1 + 2 * block)
+                step = _Step(tile, work + tree * shape.matrix_size, folds)
                 own_pixels = pick(is_centred, centred, pixels)
                 own_bands = pick(is_mixed, pick(code.test(tree, ">", 0), *separate[::-1]), bands[0])
                 for index in code.loop(0, 2):  # A loop, so that the step's code exists once.
@@ -144,7 +144,7 @@ def _write(
                     tile.replace_means(centred, pixels, dc)
             else:
                 with code.when(is_mixed):
-                    tile.mix(work, plan + 5, separate, bands)
+                    tile.mix(work, weight_places, separate, bands)
 
 
 class _Tile:

@@ -7,7 +7,6 @@ is compiled for each `SmallShape`.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -63,18 +62,13 @@ def prepare(bank: BlockBank, transpose: bool, dtype: np.dtype[Any]) -> tuple[Any
         factors = core[lane ^ (offset & half), lane ^ (offset % half)]
         constants += [factors.ravel(), np.resize(each.packed(transpose), factors.size)]
     shape = SmallShape(block, tuple(shapes), len(mixing), bank.remove_mean, transpose)
-    return _kernel(shape, lanes), np.concatenate(constants).astype(dtype)
+    return emitted_kernel(_write, shape, lanes), np.concatenate(constants).astype(dtype)
 
 
 def _alternating(folded: FoldedMatrix) -> np.ndarray:
     """Return the rows of a matrix, even and odd ones in turn."""
     odd, even = np.sort(folded.order.reshape(2, -1))[:: folded.signs[0]]
     return np.column_stack([even, odd]).ravel()
-
-
-@functools.cache
-def _kernel(shape: SmallShape, lanes: int) -> Any:
-    return emitted_kernel(_write, shape, lanes)
 
 
 def _write(
@@ -166,8 +160,8 @@ class _Blocks:
         if self.shape.remove_mean:
             shift = self._spread(dc) * (1 / block) - self._block_sums(rows) * block**-2
             rows = [row + shift for row in rows]
-        for pointer, row in zip(pixels, rows, strict=True):
-            code.store(pointer, row)
+        for pointer, vector in zip(pixels, rows, strict=True):
+            code.store(pointer, vector)
 
     def _weighted(self, vector: Value, plane: int, tree: int, row: int) -> Value:
         if len(self.trees) == 1:

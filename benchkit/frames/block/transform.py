@@ -52,6 +52,10 @@ class BlockTransform(Transform):
     have the shape (block rows, n): the last four axes are flattened, and the means follow. With
     several levels the array is flat, and ``frame.bands.labels`` tells the bands apart.
 
+    One or two real square matrices of 4, 8, 16, 32 or 64 rows run on the fastest kernels. Those
+    need about half the products if half of the rows are even and half are odd, to rounding
+    error, as in the DCT. That symmetry is found from the matrix.
+
     Examples
     --------
     >>> haar = benchkit.BlockTransform(np.array([[1, 1], [1, -1]]) / 2**0.5)

@@ -5,8 +5,7 @@ No patch is written to memory, as it must be for a matrix product by BLAS.
 
 from __future__ import annotations
 
-import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,17 +55,12 @@ class ShiftedSums:
         self._work = aligned_empty((4 + 2 * terms) * lanes + weights.size, weights.dtype)
         self._work[: 4 * lanes] = np.repeat([0, 1], 2 * lanes)
         self._work[-weights.size :] = weights.reshape(-1, group, terms).mT.ravel()
-        self._kernel = _kernel(group, is_added, lanes)
+        self._kernel = emitted_kernel(_write, (group, is_added), lanes)
 
     def __call__(self, source: np.ndarray, target: np.ndarray) -> None:
         """Do all the steps, on C-contiguous arrays of the weights' type."""
         arrays = read_only(source).reshape(-1), target.reshape(-1)
         self._kernel(0, self._steps, *arrays, self._work, self._plan)
-
-
-@functools.cache
-def _kernel(group: int, is_added: bool, lanes: int) -> Any:
-    return emitted_kernel(_write, (group, is_added), lanes)
 
 
 def _write(
