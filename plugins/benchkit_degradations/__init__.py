@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import benchkit
-from benchkit_degradations.bicubic import enlarge
 from benchkit_degradations.blur import Blur, MotionBlur
-from benchkit_degradations.downsample import Downsample
+from benchkit_degradations.downsample import Downsample, enlarge
 from benchkit_degradations.inpaint import Inpaint
 from benchkit_degradations.noise import Identity, Noise
 from benchkit_degradations.noiselet import Noiselet

@@ -3,23 +3,23 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 import benchkit
-from benchkit_degradations.convolution import Convolution
+from benchkit_degradations.blur.convolution import Convolution
+from benchkit_degradations.blur.gaussian import GaussianFilter
+from benchkit_degradations.blur.psf_files import read_kernel
 from benchkit_degradations.noise import Noisy, Sigma
-from benchkit_degradations.psf_files import read_kernel
 
-_TRUNCATE = 3  # Deviations at which the kernel is cut: 99.7% of a Gaussian lies within them.
 _WIDTH = 1.5  # The default, named so that a clash with `kernel` can be told from it.
 
 
 class _Blurring(Noisy):
     """The base of blurs, whose `setup` makes a filter."""
 
-    _filter: "Convolution | GaussianFilter"
+    _filter: Convolution | GaussianFilter
 
     def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Blur an image."""
@@ -117,26 +117,3 @@ def _segment(length: float, angle: float) -> np.ndarray:
         starts.append(np.minimum(edges[:-1], edges[1:]).clip(-0.5, 0.5))
         stops.append(np.maximum(edges[:-1], edges[1:]).clip(-0.5, 0.5))
     return (np.minimum.outer(*stops) - np.maximum.outer(*starts)).clip(0)
-
-
-class GaussianFilter:
-    """The blur of one width, for images of one shape and type. It is its own adjoint."""
-
-    norm = 1.0
-
-    def __init__(self, width: float, shape: tuple[int, int], dtype: Any) -> None:
-        radius = math.ceil(_TRUNCATE * width)
-        taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-        self._taps = (taps / taps.sum())[radius:].astype(dtype)
-        self._rows, self._columns = (np.pad(np.arange(side), radius, "symmetric") for side in shape)
-
-    def forward(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Return the blurred image, in an `out` that is not `image`."""
-        from benchkit_degradations.blur_kernels import blur_rows
-
-        out = np.empty(image.shape, image.dtype) if out is None else out
-        arguments = benchkit.read_only(image), self._taps, self._rows, self._columns, out
-        benchkit.spread(blur_rows, len(image), image.size, *arguments)
-        return out
-
-    adjoint = forward
