@@ -8,6 +8,7 @@ and the PSNR by at most ``-20 log10(1 - e / r)``.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,15 +27,25 @@ _ROUNDING = 16  # Machine epsilons.
 
 def round_trip_error(frame: Frame) -> float:
     """Return the largest ``|S F x - x| / |x|`` for noise, a constant and 1/f noise; 0 if tiny."""
-    white = np.random.default_rng(0).standard_normal(frame.shape)
-    frequency = np.hypot(np.fft.fftfreq(frame.shape[0])[:, None], np.fft.rfftfreq(frame.shape[1]))
-    spectrum = np.fft.rfft2(white) / np.maximum(frequency, 1 / max(frame.shape))
-    images = white, np.ones(frame.shape), np.fft.irfft2(spectrum, frame.shape)
-    errors = [
-        np.linalg.norm(frame.inverse(frame.forward(x)) - x) / np.linalg.norm(x) for x in images
-    ]
-    error = float(np.max(errors))
+    error = float(np.max([_relative_error(frame, image) for image in _probes(frame.shape)]))
     return 0.0 if error <= max(_NEGLIGIBLE, _ROUNDING * np.finfo(frame.dtype).eps) else error
+
+
+def _probes(shape: tuple[int, int]) -> Iterator[np.ndarray]:
+    """Yield the images one at a time, to save memory."""
+    yield np.ones(shape)
+    noise = np.random.default_rng(0).standard_normal(shape)
+    yield noise
+    frequency = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    noise = np.fft.irfft2(np.fft.rfft2(noise) / np.maximum(frequency, 1 / max(shape)), shape)
+    yield noise
+
+
+def _relative_error(frame: Frame, image: np.ndarray) -> float:
+    # With `out`, the frame keeps no memory back for later results.
+    coefficients = frame.forward(image, np.empty(frame.coefficient_shape, frame.coefficient_dtype))
+    restored = frame.inverse(coefficients, np.empty(frame.shape, frame.dtype))
+    return float(np.linalg.norm(restored - image) / np.linalg.norm(image))
 
 
 def describe_error(error: float) -> str:

@@ -297,8 +297,7 @@ def test_ssim(versus, image):
 @pytest.mark.parametrize(
     ("degradation", "solver"),
     [
-        ("inpaint", "pds:max_iterations=6"),
-        ("inpaint", "pds:tv=1:max_iterations=6"),
+        ("inpaint", "pds:tv=1:max_iterations=6"),  # Two images more than without tv.
         ("noiselet", "pds:weights=adaptive:max_iterations=6"),
         ("noise", "wiener"),
         ("noiselet", "wiener-loop:iterations=3"),

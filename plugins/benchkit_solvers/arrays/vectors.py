@@ -22,6 +22,12 @@ def copy_of(array: np.ndarray) -> np.ndarray:
     return copy
 
 
+def scratch_in(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a real array that borrows the memory of `array`, or a new one if that is too small."""
+    memory, size = benchkit.as_real(array), math.prod(shape)
+    return (memory[:size] if memory.size >= size else np.empty(size, memory.dtype)).reshape(shape)
+
+
 def combine(target: np.ndarray, own: float, other: np.ndarray, factor: float) -> None:
     """Replace `target` by ``own * target + factor * other``."""
     from benchkit_solvers.arrays.vector_kernels import combine_parts

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 import benchkit
-from benchkit_solvers.arrays.vectors import combine, norm, zeros
+from benchkit_solvers.arrays.vectors import combine, norm, scratch_in, zeros
 from benchkit_solvers.leverage import ratio
 from benchkit_solvers.weights import BandValues
 
@@ -42,9 +42,7 @@ class WeightedL1(Term):
         self._frame, self._weights = frame, BandValues(frame, weights)
         self.dual = zeros(frame.coefficient_shape, frame.coefficient_dtype)
         self._coefficients = zeros(frame.coefficient_shape, frame.coefficient_dtype)
-        memory, pixels = benchkit.as_real(self._coefficients), math.prod(frame.shape)
-        memory = memory[:pixels] if memory.size >= pixels else np.empty(pixels, frame.dtype)
-        self.spare = memory.reshape(frame.shape)  # Scratch that other terms may borrow.
+        self.spare = scratch_in(self._coefficients, frame.shape)  # Other terms may borrow it.
         self.dual_bound = math.sqrt(np.sum(frame.bands.sizes * weights**2))
         self._update = self._weights.bind(l1_dual_update, self.dual, self._coefficients)
 
@@ -123,9 +121,7 @@ class NoiseBall(Term):
         self._problem, self._radius, self._spare = problem, radius, spare
         self.norm = problem.operator.norm
         self.dual = zeros(problem.observed.shape, spare.dtype)
-        fits = self.dual.size <= spare.size
-        memory = spare.reshape(-1)[: self.dual.size] if fits else np.empty_like(self.dual)
-        self._u = memory.reshape(self.dual.shape)
+        self._u = scratch_in(spare, self.dual.shape)
 
     def dual_update(self, image: np.ndarray, sigma: float, rho: float) -> None:
         """Use the prox ``u max(0, 1 - sigma radius / |u|)``, with ``u = z + sigma (A x - y)``."""

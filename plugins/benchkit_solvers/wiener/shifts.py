@@ -29,7 +29,7 @@ class ShiftableImage:
         reach = max(abs(down * image.shape[1] + right) for down, right in SHIFTS)
         self._margin = reach + -reach % _MARGIN_UNIT
         self._memory = benchkit.aligned_empty(image.size + 2 * self._margin, image.dtype)
-        self.pixels = self._memory[self._margin :][: image.size].reshape(image.shape)
+        self.pixels: np.ndarray = self._memory[self._margin :][: image.size].reshape(image.shape)
         np.copyto(self.pixels, image)
 
     @contextlib.contextmanager

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 import benchkit
-from benchkit_solvers.arrays.vectors import combine, norm, zeros
+from benchkit_solvers.arrays.vectors import combine, norm, scratch_in, zeros
 from benchkit_solvers.thresholding import whole_image
 from benchkit_solvers.wiener.energy import OWN_SHARE, LocalEnergy, noise_powers
 from benchkit_solvers.wiener.shifts import SHIFTS, ShiftableImage
@@ -100,10 +100,10 @@ class WienerLoop(benchkit.Solver):
         """Run the whole schedule."""
         from benchkit_solvers.wiener.kernels import wiener_shrink
 
+        is_inexact = frame.inverse_error > 0  # Measured first, while memory is free.
         levels, shifts = self._levels(problem), itertools.cycle(SHIFTS)
         powers, energy = noise_powers(frame), LocalEnergy(frame)
-        spare = benchkit.aligned_empty(frame.shape, frame.dtype)
-        step = _GradientStep(problem, spare)
+        step = _GradientStep(problem, scratch_in(energy.spare_coefficients, frame.shape))
         image, other = ShiftableImage(problem.start), ShiftableImage(problem.start)
         for iteration, level in enumerate(levels, 1):
             step(image.pixels, other.pixels, _MOMENTUM)  # `other` was x_previous, and is now r.
@@ -114,8 +114,8 @@ class WienerLoop(benchkit.Solver):
             powers.run(wiener_shrink, coefficients, energy.values, OWN_SHARE, level**2)
             image, other = other, image
             x = frame.inverse(coefficients, image.pixels)
-            if frame.inverse_error:  # It would add up. A step of iterative refinement squares it.
-                combine(x, 2, frame.inverse(energy.analyse(image), spare), -1)
+            if is_inexact:  # The error would add up. A step of iterative refinement squares it.
+                combine(x, 2, frame.inverse(energy.analyse(image)), -1)
             if iteration == self.iterations and problem.orthonormal_rows and not problem.noise_std:
                 x = step(x, other.pixels, 0)  # The projection on the images with A x = y.
             problem.report(iteration, x)
