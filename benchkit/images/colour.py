@@ -29,6 +29,11 @@ def pixels_of(picture: Picture, value_range: ValueRange | None, colour: str = "g
         notice(f"{picture.name} has transparent pixels: its alpha channel is ignored")
     if colour == "grey" or picture.samples.shape[2] == 1:
         return picture.grey(limits)
+    if colour == "y" and not picture.has_colour:
+        notice(
+            f"{picture.name} has three equal channels: its luma runs from 16 to 235, so it scores"
+            " about 1.3 dB more than a grey file would"
+        )
     colours = np.dstack([picture.channel(index, limits) for index in range(3)])
     return colours if colour == "rgb" else _rounded_luma(colours)
 

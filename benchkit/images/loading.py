@@ -91,13 +91,6 @@ def load_image(
     return pixels_of(picture, value_range, colour)
 
 
-def image_from_array(
-    array: Any, name: str, *, value_range: ValueRange | None = None, max_megapixels: float = 100
-) -> np.ndarray:
-    """Apply the rules of `load_image` to an array. A grey float64 one is not copied."""
-    return pixels_of(picture_from_array(array, name, max_megapixels=max_megapixels), value_range)
-
-
 def picture_from_array(
     array: Any, name: str, *, max_megapixels: float = 100, band: int | None = None
 ) -> Picture:
@@ -126,19 +119,6 @@ def read_picture(
     with open_file(Path(path), request) as file:
         kind, decode = _identify(file, request)
         return _decoded(lambda: decode(file, request), f"{kind} file", request)
-
-
-def image_from_object(
-    image: Any,
-    name: str,
-    *,
-    value_range: ValueRange | None = None,
-    page: int | None = None,
-    max_megapixels: float = 100,
-) -> np.ndarray:
-    """Apply the rules of `load_image` to a Pillow image. `page` defaults to its current frame."""
-    picture = picture_from_object(image, name, page=page, max_megapixels=max_megapixels)
-    return pixels_of(picture, value_range)
 
 
 def picture_from_object(

@@ -75,6 +75,15 @@ class Picture:
             self.alpha.min() >= (self.peak or (1 if dtype.kind == "f" else np.iinfo(dtype).max))
         )
 
+    @property
+    def has_colour(self) -> bool:
+        """Whether R, G and B differ anywhere."""
+        return bool((self.samples[..., 1:] != self.samples[..., :1]).any())
+
+    def grey_if_colourless(self) -> Picture:
+        """Keep one of three equal channels, for a format that stores grey as colours."""
+        return self if self.has_colour else replace(self, samples=self.samples[..., :1].copy())
+
     def upright(self, orientation: object) -> Picture:
         """Return the picture as a viewer shows it, given its EXIF orientation."""
         if not isinstance(orientation, int) or orientation not in _ORIENTATIONS:

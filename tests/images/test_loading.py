@@ -10,7 +10,8 @@ import tifffile
 from PIL import Image, ImageFile, ImageOps
 
 from benchkit import InputError, Notice, load_image
-from benchkit.images.loading import image_from_array
+from benchkit.images.colour import pixels_of
+from benchkit.images.loading import picture_from_array
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,6 +20,10 @@ DEEP = np.random.default_rng(0).integers(0, 65536, (12, 17, 4), np.uint16)
 BYTES = (DEEP >> 8).astype(np.uint8)
 GREY, RGB = BYTES[..., 0], BYTES[..., :3]
 SUFFIXES = [".png", ".tif", ".pgm", ".bmp", ".jpg", ".npy"]
+
+
+def image_from_array(array, name, value_range=None):
+    return pixels_of(picture_from_array(array, name), value_range)
 
 
 def close(image, expected, tolerance=1e-14):
@@ -103,6 +108,22 @@ def test_a_palette_is_looked_up(tmp_path, suffix):
     indexed = Image.fromarray(RGB).quantize(16)
     indexed.save(tmp_path / f"a{suffix}")
     close(load_image(tmp_path / f"a{suffix}"), np.asarray(indexed.convert("RGB")) / 255)
+
+
+@pytest.mark.parametrize("colour", ["y", "rgb"])
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".bmp", ".webp"])
+def test_a_file_that_can_only_list_its_greys_as_colours_stays_grey(tmp_path, suffix, colour):
+    indexed = Image.fromarray(np.dstack([GREY] * 3)).quantize(16)
+    indexed.save(tmp_path / f"a{suffix}", lossless=True)
+    close(
+        load_image(tmp_path / f"a{suffix}", colour=colour), np.asarray(indexed.convert("L")) / 255
+    )
+
+
+def test_the_luma_of_three_equal_channels_comes_with_a_notice(tmp_path):
+    path = write(tmp_path / "a.png", np.dstack([GREY] * 3))
+    with pytest.warns(Notice, match="a.png has three equal channels"):
+        close(load_image(path, colour="y"), np.rint(16 + GREY / 255 * 219) / 255)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

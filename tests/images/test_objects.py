@@ -7,7 +7,8 @@ import tifffile
 from PIL import Image
 
 import benchkit
-from benchkit.images.loading import image_from_object
+from benchkit.images.colour import pixels_of
+from benchkit.images.loading import picture_from_object
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*alpha channel")
 
@@ -17,6 +18,10 @@ PALETTE = RGBA.convert("RGB").quantize(64)
 MODES = [RGBA.convert(mode) for mode in ("1", "L", "LA", "RGB", "RGBA", "CMYK", "YCbCr")]
 MODES += [PALETTE, PALETTE.convert("PA"), Image.fromarray(DEEP[..., 0])]
 MODES += [Image.fromarray(DEEP[..., 0].astype(">u2")), Image.fromarray(DEEP[..., 0] / 65535)]
+
+
+def image_from_object(image, name, page=None):
+    return pixels_of(picture_from_object(image, name, page=page), None)
 
 
 def same(image, path, page=None):

@@ -86,4 +86,7 @@ def read_frame(image: Image, request: Request) -> Picture:
     else:
         mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
         samples = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
-    return Picture.of(request.name, samples).upright(exif_orientation(image.info.get("exif", b"")))
+    picture = Picture.of(request.name, samples)
+    if image.mode in ("P", "PA") or image.format == "WEBP":  # WebP has no grey type.
+        picture = picture.grey_if_colourless()
+    return picture.upright(exif_orientation(image.info.get("exif", b"")))

@@ -9,6 +9,7 @@ from benchkit.images.picture import Picture
 from benchkit.images.request import Request
 
 _SIGNATURE_BYTES, _CHECKSUM_BYTES = 8, 4  # From the PNG specification.
+_COLOUR_TYPE_AT, _PALETTE = 9, 3  # Its place in the chunk IHDR, and one of its values.
 
 
 def read(file: BinaryIO, request: Request) -> Picture:
@@ -21,6 +22,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
         return pillow.read_animated_png(file, request)
     request.choose_page(int.from_bytes(chunks.get(b"acTL", b"\1")[:4]))
     picture = Picture.of(request.name, png_decode(file.read()))
+    if chunks[b"IHDR"][_COLOUR_TYPE_AT] == _PALETTE:
+        picture = picture.grey_if_colourless()
     return picture.upright(pillow.exif_orientation(chunks.get(b"eXIf", b"")))
 
 

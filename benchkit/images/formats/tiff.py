@@ -92,7 +92,7 @@ def _interpret(page: Any, request: Request) -> Picture:
     picture = Picture(request.name, stored[..., :count], peak, is_inverted=model == "MINISWHITE")
     picture = _with_alpha(picture, stored[..., count:], page.extrasamples, request)
     if model == "PALETTE":
-        return _look_up(picture, page.colormap)
+        return _look_up(picture, page.colormap).grey_if_colourless()
     if model == "SEPARATED":
         return _from_inks(picture, request)
     if model == "YCBCR" and page.compression not in _JPEG_COMPRESSIONS:  # JPEG decodes to RGB.
