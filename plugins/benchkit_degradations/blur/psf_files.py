@@ -1,5 +1,6 @@
 """A measured blur kernel, or point spread function, from an image, an array or text."""
 
+import codecs
 import warnings
 from pathlib import Path
 
@@ -20,7 +21,9 @@ def read_kernel(path: Path, variable: str | None = None) -> np.ndarray:
         raise _refusal(path, f"is a cell array; choose from {choices}")
     if stored.dtype.kind == "c":
         raise _refusal(path, "is complex; give the point spread function, not its spectrum")
-    kernel = np.atleast_2d(np.squeeze(stored) if stored.ndim > 2 else stored).astype(np.float64)
+    # Spare axes go from the end first, so that a column of shape (n, 1, 1) stays a column.
+    spare = [axis for axis in reversed(range(stored.ndim)) if stored.shape[axis] == 1]
+    kernel = np.atleast_2d(stored.squeeze(tuple(spare[: max(stored.ndim - 2, 0)]))).astype(float)
     if kernel.ndim > 2 or not kernel.size:
         raise _refusal(path, f"has shape {stored.shape}; save one matrix")
     if not np.isfinite(kernel).all():
@@ -66,11 +69,12 @@ def _without_range(path: Path, error: benchkit.InputError) -> np.ndarray:
 def _from_text(path: Path) -> np.ndarray:
     """Read a row from each line. Spaces, commas or semicolons part the numbers."""
     try:
-        lines = path.read_text("utf-8-sig").splitlines()
-    except UnicodeDecodeError:
-        raise _refusal(path, "is not text in UTF-8") from None
+        content = path.read_bytes()
     except OSError as error:
         raise _refusal(path, f"cannot be read: {error.strerror}") from None
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # As from Excel.
+    # A comment may be in any encoding.
+    lines = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").splitlines()
     rows: list[list[float]] = []
     for number, line in enumerate(lines, 1):
         line = line.partition("#")[0].partition("%")[0].strip().rstrip(",;")
@@ -79,7 +83,7 @@ def _from_text(path: Path) -> np.ndarray:
         # One separator for the line, so that a decimal comma is an error and not two numbers.
         separator = next((mark for mark in ";," if mark in line), None)
         try:
-            rows.append([float(word) for word in line.split(separator)])
+            rows.append([float(word.strip(' "')) for word in line.split(separator)])
         except ValueError:
             raise _refusal(path, f"has something other than numbers on line {number}") from None
         if len(rows[-1]) != len(rows[0]):

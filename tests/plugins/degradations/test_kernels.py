@@ -63,6 +63,9 @@ def test_a_shift_and_negative_taps_are_convolved_as_by_scipy_and_conform(tmp_pat
         ("k.npy", lambda path: np.save(path, LEVELS[..., None].astype(int))),
         ("k.mat", lambda path: io.savemat(path, {"k": LEVELS * 1e-9, "sigma": 2})),
         ("k.txt", lambda path: np.savetxt(path, LEVELS, header="a kernel")),
+        ("k.tsv", lambda path: path.write_text("0\t10\t200\t0\n30\t0\t60\t0", "utf-16")),
+        ("k.dat", lambda path: np.savetxt(path, LEVELS, header="in µm", encoding="latin-1")),
+        ("k.dlm", lambda path: np.savetxt(path, LEVELS, fmt='"%d"', delimiter=",")),
         ("k.psf", lambda path: np.savetxt(path, LEVELS, delimiter="\t")),
         (
             "k.csv",
@@ -119,6 +122,13 @@ def test_the_norm_stays_tight_when_a_background_was_subtracted(tmp_path):
     kernel /= kernel.sum()
     norm = benchkit.degrade(np.zeros((7, 6)), saved(tmp_path, kernel)).operator.norm
     assert 1 <= norm / np.linalg.norm(matrix_by_definition(kernel, (7, 6)), 2) < 1.02
+
+
+@pytest.mark.parametrize(
+    ("shape", "lit"), [((3,), (10, 11)), ((3, 1, 1), (11, 10)), ((1, 3, 1), (10, 11))]
+)
+def test_a_line_keeps_its_direction(tmp_path, shape, lit):
+    assert response(saved(tmp_path, np.reshape([0, 0, 1], shape)))[lit] == 1
 
 
 def test_python_may_name_the_file_as_text(tmp_path):
