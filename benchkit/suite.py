@@ -153,8 +153,9 @@ class Suite:
     crop : int or str
         Each image loses its last rows and columns, until its sides are multiples of this.
     shave : int or str
-        The width of a border that PSNR and SSIM leave out, in tuning too. Like `crop`, it may be
-        the name of a parameter of the degradation, such as ``"factor"``.
+        The width of a border that PSNR and SSIM leave out, in tuning too. It goes to every metric
+        whose parameter ``shave`` is not set. Like `crop`, it may be the name of a parameter of the
+        degradation, such as ``"factor"``.
 
     Examples
     --------

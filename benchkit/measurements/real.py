@@ -15,10 +15,14 @@ from benchkit.operators import Operator
 
 @dataclass(frozen=True)
 class MeasuredPair:
-    """A clean image, and the user's own measurement of it."""
+    """A clean image, and the user's own measurement of it.
+
+    `is_converted` says that the measurement was in colour, and became grey or luma.
+    """
 
     clean: np.ndarray
     measured: np.ndarray
+    is_converted: bool = False
 
 
 Pixels = np.ndarray | MeasuredPair  # What a worker is sent of an image.

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from benchkit.errors import InputError
+from benchkit.images.picture import notice
 from benchkit.kernels.threads import core_count
 from benchkit.runner.bundle import pack
 from benchkit.runner.dispatch import Dispatcher
@@ -102,6 +103,8 @@ def execute(
     suite, registry, base = load_suite(suite, how.plugins, how.timeout)
     finder = ImageFinder(registry, how.reading, how.out)
     plans = Planner(registry, finder).plan(suite, base, options)
+    if how.reading.band is not None and not finder.used_reading:
+        notice("--band is ignored, as it never applies to a named dataset; give that one's folder")
     components = [component for plan in plans for component in plan.components()]
     arguments = {file.resolve() for each in components for file in named_files(each).values()}
     store, keys = Store(how.out), Keys(registry, how.out, finder.files | arguments)

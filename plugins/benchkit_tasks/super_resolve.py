@@ -10,7 +10,8 @@ def super_resolve() -> benchkit.Suite:
     """Rank every transform at enlarging Set5 by 2, 3 and 4, beside bicubic interpolation.
 
     As in the papers, the luma is cropped to a multiple of the factor and reduced by MATLAB's
-    ``imresize``, and PSNR and SSIM leave out a border as wide as the factor.
+    ``imresize``, and PSNR and SSIM leave out a border as wide as the factor. The papers round
+    the result to 8 bits, so their PSNR is the column ``psnr-8bit``.
 
     References
     ----------
@@ -30,6 +31,7 @@ def super_resolve() -> benchkit.Suite:
         # With no noise to set the level, the best strength differs widely between transforms.
         solvers=["wiener-loop:strength=0.1..2"],
         references=["bicubic", "tv"],
+        metrics=["psnr-8bit"],
         data=["set5:"],
         tuning_data=["tuning:"],
         dtype="float32",

@@ -175,3 +175,9 @@ def test_a_run_reads_a_named_band_from_files_and_arrays(tmp_path):
     finder = ImageFinder(Registry(), ReadOptions(band=3, variable="y"), None)
     found = [image.clean_digest for image in finder.find([tmp_path, CUBE])]
     assert found == [image_digest(CUBE[..., 3])] * 2
+
+
+def test_a_band_of_a_named_dataset_is_not_ignored_in_silence():
+    options = {"transforms": "dct", "degradations": "noise", "solvers": "threshold", "jobs": 1}
+    with pytest.warns(benchkit.Notice, match="--band is ignored"):
+        benchkit.run(**options, data=benchkit.Dataset({"a": np.eye(8)}), band=1)

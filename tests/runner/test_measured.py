@@ -121,3 +121,15 @@ def test_the_degradation_must_be_able_to_have_made_the_measurements(pairs):
     assert not plans(**pairs, degradations="poisson")[0].estimates_sigma
     with pytest.raises(benchkit.InputError, match="give them with --data"):
         plans(measured=pairs["measured"])
+
+
+def test_a_stated_noise_is_questioned_if_the_measurements_lose_their_colour(recwarn):
+    pair = dict(
+        zip(("data", "measured"), np.random.default_rng(0).random((2, 8, 8, 3)), strict=True)
+    )
+    plans(**pair, degradations=["noise"])
+    plans(**pair, degradations=["noise:sigma=20", "poisson"], colour="rgb")
+    assert not recwarn
+    for colour, spec in (("grey", "noise:sigma=20"), ("y", "poisson")):
+        with pytest.warns(benchkit.Notice, match=f"'{spec}' is taken .* add --colour rgb"):
+            plans(**pair, degradations=[spec], colour=colour)

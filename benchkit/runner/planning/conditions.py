@@ -4,7 +4,7 @@ import numbers
 from typing import Any
 
 from benchkit.components.parameters import parameters_of
-from benchkit.components.specs import Component
+from benchkit.components.specs import Component, split_spec
 from benchkit.errors import InputError
 from benchkit.store.conditions import USUAL
 
@@ -26,3 +26,9 @@ def pixel_count(field: str, given: Any, degradation: Component) -> int:
             f" parameter of the degradation, not {given!r}"
         )
     return int(value)
+
+
+def with_border(metric: Component, shave: int) -> Component:
+    """Give a suite's `shave` to a metric that has this parameter, unless its spec sets it."""
+    is_open = "shave" in parameters_of(metric.factory).keys() - split_spec(metric.label)[1].keys()
+    return metric.with_arguments({"shave": shave}) if is_open else metric

@@ -17,31 +17,24 @@ import numpy as np
 from benchkit.components.registry import Registry
 from benchkit.contracts import Dataset
 from benchkit.errors import InputError, Notice, one_line, suggest
-from benchkit.images.colour import measured_pixels_of, pixels_of
 from benchkit.images.folders import find_images
-from benchkit.images.loading import picture_from_array, picture_from_object, read_picture
 from benchkit.images.objects import is_image_object
-from benchkit.images.picture import Picture
 from benchkit.measurements.real import MeasuredPair, Pixels
 from benchkit.observation import image_digest
 from benchkit.runner.keys.files import digest_of
 from benchkit.runner.planning.partners import partner_names
+from benchkit.runner.planning.sources import (
+    ImageSource,
+    ReadOptions,
+    arrays_of,
+    load_pixels,
+    reload_pixels,
+)
 from benchkit.text import listing
 
 _KEPT_BYTES = 128 * 2**20  # Enough for BSD68. Further images are read again when needed.
 _PREVIEWS_A_DATASET = 2  # More would make the report too large to mail.
 _LOOSE = ("files", "arrays")  # The datasets of images that were given one by one.
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """Options for reading the user's image files; see `benchkit.load_image`."""
-
-    value_range: tuple[float, float] | None = None
-    page: int | None = None
-    max_megapixels: float = 100
-    band: int | None = None
-    variable: str | None = None
 
 
 _Labelled = tuple[str, Dataset, ReadOptions]
@@ -57,6 +50,8 @@ class Image:
         Of all that a worker is sent, measurements included; and of the clean pixels alone.
     measured, measured_name, measured_shape
         If it has real measurements: what their folder is called, and their own name and shape.
+    is_converted : bool
+        Whether its real measurements were in colour, and became grey or luma.
     simulated_sigma : float or None
         For a tuning image, the sigma that was estimated from the real measurements.
     """
@@ -73,40 +68,13 @@ class Image:
     measured: str = ""
     measured_name: str = ""
     measured_shape: tuple[int, ...] = ()
+    is_converted: bool = False
     simulated_sigma: float | None = None
 
     @property
     def size(self) -> int:
         """The number of pixels."""
         return math.prod(self.shape)
-
-
-@dataclass(frozen=True)
-class _Source:
-    """Where one image comes from: a file, an array, a Pillow image or a function."""
-
-    dataset: str
-    name: str
-    origin: Any
-    reading: ReadOptions
-
-    def __str__(self) -> str:
-        return f"{self.dataset}/{self.name}"
-
-    def picture(self) -> Picture:
-        options = {key: value for key, value in vars(self.reading).items() if key != "value_range"}
-        if isinstance(self.origin, str | os.PathLike):
-            return read_picture(Path(self.origin), **options)
-        try:
-            array = self.origin() if callable(self.origin) else self.origin
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"{self.name} could not be made: {one_line(error)}") from error
-        options = {"max_megapixels": self.reading.max_megapixels, "band": self.reading.band}
-        if is_image_object(array):
-            return picture_from_object(array, self.name, page=self.reading.page, **options)
-        return picture_from_array(array, self.name, **options)
 
 
 class ImageFinder:
@@ -116,6 +84,7 @@ class ImageFinder:
         self._registry, self._reading, self._out = registry, reading, out
         self.files: set[Path] = set()  # Those that were read as images.
         self._kept_bytes = 0
+        self.used_reading = False  # The options do not apply to a named dataset.
         self._found: dict[tuple[Any, ...], list[Image]] = {}
 
     def find(
@@ -135,13 +104,14 @@ class ImageFinder:
         partners = self._partners(datasets, measured, colour) if measured else {}
         for label, dataset, reading in datasets:
             published = self._published(dataset)
+            self.used_reading |= reading is self._reading or bool(measured)
             for index, source in enumerate(_sources(label, dataset, reading, colour)):
                 image = self._read(source, partners.get(source.name), colour)
                 yield replace(image, has_preview=index < _PREVIEWS_A_DATASET, published=published)
 
     def _partners(
         self, clean: list[_Labelled], measured: Sequence[Any], colour: str
-    ) -> dict[str, _Source]:
+    ) -> dict[str, ImageSource]:
         """Return the measurements of each clean image, by that image's name."""
         found = list(self._datasets(measured))
         for kind, datasets in (("clean", clean), ("measured", found)):
@@ -217,12 +187,12 @@ class ImageFinder:
             raise InputError(f"data '{item}' is no file, folder or dataset; {hint}")
         return path
 
-    def _read(self, source: _Source, partner: _Source | None, colour: str) -> Image:
+    def _read(self, source: ImageSource, partner: ImageSource | None, colour: str) -> Image:
         origins = (each.origin for each in (source, partner) if each)
         self.files |= {Path(o).resolve() for o in origins if isinstance(o, str | os.PathLike)}
-        load = functools.partial(_load, source, partner, colour)
+        load = functools.partial(load_pixels, source, partner, colour)
         pixels = load()
-        clean, *measured = arrays = _arrays(pixels)
+        clean, *_ = arrays = arrays_of(pixels)
         digests = list(map(image_digest, arrays))
         self._kept_bytes += sum(array.nbytes for array in arrays)
         is_kept = self._kept_bytes <= _KEPT_BYTES
@@ -232,16 +202,17 @@ class ImageFinder:
             is_colour=clean.ndim == 3,
             pixels=(lambda: pixels)
             if is_kept
-            else functools.partial(_reload, load, source.name, digests),
+            else functools.partial(reload_pixels, load, source.name, digests),
         )
-        if partner is None:
+        if partner is None or not isinstance(pixels, MeasuredPair):
             return image
         return replace(
             image,
             digest=digest_of(*digests),
             measured=partner.dataset,
             measured_name=str(partner),
-            measured_shape=measured[0].shape[:2],
+            measured_shape=pixels.measured.shape[:2],
+            is_converted=pixels.is_converted,
         )
 
 
@@ -249,10 +220,12 @@ def _identity(items: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(item if isinstance(item, str | Path) else id(item) for item in items)
 
 
-def _sources(label: str, dataset: Dataset, reading: ReadOptions, colour: str) -> list[_Source]:
+def _sources(label: str, dataset: Dataset, reading: ReadOptions, colour: str) -> list[ImageSource]:
     in_colour = {} if colour == "grey" else dataset.in_colour
     origins = dataset.images.items()
-    return [_Source(label, name, in_colour.get(name, origin), reading) for name, origin in origins]
+    return [
+        ImageSource(label, name, in_colour.get(name, origin), reading) for name, origin in origins
+    ]
 
 
 def _built(component: Any) -> Dataset:
@@ -265,33 +238,6 @@ def _built(component: Any) -> Dataset:
     if not dataset.images:
         raise InputError(f"dataset {component.label} holds no image")
     return dataset
-
-
-def _load(source: _Source, partner: _Source | None, colour: str) -> Pixels:
-    picture = source.picture()
-    clean = pixels_of(picture, source.reading.value_range, colour)
-    if partner is None:
-        return clean
-    measured = partner.picture()
-    if colour != "grey" and measured.samples.shape[2] != picture.samples.shape[2]:
-        kinds = ("grey", "in colour") if measured.samples.shape[2] == 1 else ("in colour", "grey")
-        raise InputError(
-            f"{partner} is {kinds[0]}, but its partner {source} is {kinds[1]};"
-            " only --colour grey can compare them"
-        )
-    return MeasuredPair(clean, measured_pixels_of(measured, partner.reading.value_range, colour))
-
-
-def _arrays(pixels: Pixels) -> list[np.ndarray]:
-    return [pixels.clean, pixels.measured] if isinstance(pixels, MeasuredPair) else [pixels]
-
-
-def _reload(load: Callable[[], Pixels], name: str, digests: list[str]) -> Pixels:
-    with warnings.catch_warnings(action="ignore", category=Notice):
-        pixels = load()
-    if list(map(image_digest, _arrays(pixels))) != digests:
-        raise InputError(f"{name} changed during the run; repeat the command")
-    return pixels
 
 
 def _short_names(paths: list[Path], taken: set[str] | None = None) -> dict[str, Path]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchkit.components.specs import Component
 from benchkit.errors import InputError
+from benchkit.images.picture import notice
 from benchkit.measurements.channels import estimate_sigmas
 from benchkit.measurements.noise_level import needs_estimate, pooled
 from benchkit.measurements.real import MeasuredPair, cropped_shape, refuse_random
@@ -23,7 +24,7 @@ _FLOAT = np.dtype(float)
 
 def review_pairs(degradation: Component, images: Sequence[Image], crop: int) -> bool:
     """Raise unless a degradation can have made these pairs. Say if sigma is to be estimated."""
-    estimates = False
+    estimates = states_noise = False
     by_shapes: dict[object, Image] = {}
     for image in images:
         by_shapes.setdefault((image.shape, image.measured_shape), image)
@@ -47,6 +48,12 @@ def review_pairs(degradation: Component, images: Sequence[Image], crop: int) -> 
                 f" {image.dataset}/{image.name} is {_size(image.shape)}{becomes}"
             )
         estimates |= needs_estimate(degradation, bound)
+        states_noise |= bool(bound.sigma)
+    if states_noise and not estimates and any(image.is_converted for image in images):
+        notice(
+            f"'{degradation.label}' is taken to describe the measurements after their conversion"
+            " from colour, which lowers the noise; if it describes R, G and B, add --colour rgb"
+        )
     return estimates
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,10 +13,11 @@ from typing import Any
 from benchkit.components.parameters import missing_requirement
 from benchkit.components.registry import Registry, name_of
 from benchkit.components.specs import Component, Grid, split_spec
-from benchkit.errors import InputError, Notice, one_line
+from benchkit.errors import InputError, one_line
 from benchkit.images.colour import checked_colour
+from benchkit.images.picture import notice
 from benchkit.operators import float_type
-from benchkit.runner.planning.conditions import pixel_count
+from benchkit.runner.planning.conditions import pixel_count, with_border
 from benchkit.runner.planning.datasets import Image, ImageFinder
 from benchkit.runner.planning.function_reference import as_reference
 from benchkit.runner.planning.pairs import median_sigma, review_pairs, with_simulated_sigma
@@ -164,7 +164,7 @@ class Planner:
             advice = "say how your images were measured with -d"
             raise InputError(f"the suite only simulates {listing(left_out)}; {advice}")
         if left_out and suite.parts:
-            _notify(f"with --measured, the parts that simulate {listing(left_out)} are left out")
+            notice(f"with --measured, the parts that simulate {listing(left_out)} are left out")
         return plans
 
     def _for_real_pairs(self, sources: _Sources) -> _Sources | None:
@@ -198,7 +198,7 @@ class Planner:
         dtype, images = float_type(dtype).name, self._images(sources, "data", "measured", colour)
         _notice_grey(images, colour)
         if (measured := images[0].measured) and seeds > 1:
-            _notify("a measured image is one draw of its noise, so only seed 0 is run")
+            notice("a measured image is one draw of its noise, so only seed 0 is run")
             seeds = 1
         self._cells += cells * len(images)
         check_size(self._cells)
@@ -230,11 +230,12 @@ class Planner:
             )
 
     def _metrics(self, further: list[Grid], shave: int) -> list[Component]:
-        specs = [f"{name}:shave={shave}" if shave else name for name in _SCORES]
-        headline = _expand(self._grids("metric", specs, None))
+        grids = [*self._grids("metric", _SCORES, None), *further]
         if not shave:
-            return _expand([headline, *further])
-        return [*headline, *(each for each in _expand(further) if each.label not in _SCORES)]
+            return _expand(grids)
+        # By label, since `psnr` and `psnr:shave=0` differ here.
+        by_label = {each.label: each for each in itertools.chain.from_iterable(grids)}
+        return [with_border(metric, shave) for metric in by_label.values()]
 
     def _tuning_images(self, sources: _Sources, scored: list[Image], colour: str) -> list[Image]:
         images = self._images(sources, "tuning_data", "tuning_measured", colour)
@@ -315,13 +316,9 @@ def _value(sources: _Sources, name: str, default: Any) -> Any:
     return next((value for value in values if value is not None), default)
 
 
-def _notify(text: str) -> None:
-    warnings.warn(text, Notice, stacklevel=2)
-
-
 def _notice_grey(images: list[Image], colour: str) -> None:
     if colour == "rgb" and (grey := [image.name for image in images if not image.is_colour]):
-        _notify(f"a grey image is scored as one channel, in RGB too: {listing(grey)}")
+        notice(f"a grey image is scored as one channel, in RGB too: {listing(grey)}")
 
 
 def _seeds(sources: _Sources) -> int:

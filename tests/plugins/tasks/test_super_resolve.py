@@ -24,6 +24,7 @@ def test_the_bicubic_line_is_the_published_one(standard_images):
     bicubic = ranks[ranks["reference"] == "bicubic"]
     assert bicubic["shave"].tolist() == bicubic["crop"].tolist() == [2, 3, 4]
     assert bicubic["psnr"].tolist() == pytest.approx(PUBLISHED_PSNR, abs=0.02)
+    assert bicubic["psnr-8bit"].round(2).tolist() == PUBLISHED_PSNR
     assert bicubic["ssim"].tolist() == pytest.approx(PUBLISHED_SSIM, abs=0.001)
     assert bicubic["first_estimate"].tolist() == pytest.approx(bicubic["psnr"].tolist(), abs=1e-3)
     assert ranks["note"].str.contains("Most transforms end below .* 1 of 1 below bicubic").all()
@@ -33,7 +34,13 @@ def test_the_image_is_cropped_and_tuning_leaves_out_the_border_too(tmp_path):
     clean, noisy, other = np.random.default_rng(0).random((3, 15, 10))
     suite = benchkit.Suite(["dct:block=4"], solvers=["threshold:k=1..4"], crop=4, shave=2)
     pairs = {"data": clean, "measured": noisy, "tuning_data": other, "tuning_measured": noisy}
-    benchkit.run(suite, **pairs, degradations="noise:sigma=9", out=tmp_path, jobs=1)
+    metrics = ["psnr", "psnr:shave=0", "psnr-8bit", "psnr-8bit:shave=1"]
+    options = {"degradations": "noise:sigma=9", "references": "first-estimate", "metrics": metrics}
+    first = benchkit.run(suite, **pairs, **options, out=tmp_path, jobs=1).iloc[-1]
+    for metric, border in zip(metrics, (2, 0, 2, 1), strict=True):
+        a, b = (np.rint(255 * x) / 255 if "8bit" in metric else x for x in (clean, noisy))
+        error = (a - b)[border : 12 - border, border : 8 - border]
+        assert first[metric] == pytest.approx(-10 * np.log10(np.mean(error**2)))
     scores = {record["role"]: record["input_psnr"] for record in Store(tmp_path).records}
     errors = {"score": clean - noisy, "tuning": other - noisy}
     expected = {role: -10 * np.log10(np.mean(e[2:10, 2:6] ** 2)) for role, e in errors.items()}
