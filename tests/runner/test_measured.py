@@ -133,3 +133,13 @@ def test_a_stated_noise_is_questioned_if_the_measurements_lose_their_colour(recw
     for colour, spec in (("grey", "noise:sigma=20"), ("y", "poisson")):
         with pytest.warns(benchkit.Notice, match=f"'{spec}' is taken .* add --colour rgb"):
             plans(**pair, degradations=[spec], colour=colour)
+
+
+@pytest.mark.parametrize(
+    ("spec", "solvers"), [("noise:sigma=20", "threshold wiener"), ("blur", "pds wiener-loop")]
+)
+def test_a_suite_runs_the_parts_that_simulate_what_was_measured(pairs, spec, solvers):
+    with pytest.warns(benchkit.Notice, match="parts that simulate .*inpaint.* are left out"):
+        found = plans("standard", **pairs, degradations=[spec], tuning_data=clean(9))
+    assert [plan.solvers[0].name for plan in found] == solvers.split()
+    assert {plan.degradations[0].label for plan in found} == {spec}

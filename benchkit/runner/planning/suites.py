@@ -136,8 +136,8 @@ class Planner:
         # With another degradation or solver, a part is no longer the task that it names.
         keeps_tasks = not as_list(options.degradations) and not as_list(options.solvers)
         plans: list[Plan] = []
-        left_out: list[str] = []
-        for part in _flatten(suite):
+        parts, left_out = _parts_like_the_measurements(list(_flatten(suite)), options)
+        for part in parts:
             own = self._entries(part.transforms, base)
             sources = [(options, None), (part, base)]
             fallbacks = [Suite()]
@@ -177,7 +177,7 @@ class Planner:
             return sources
         noise = self._registry.default("degradation")
         specs = _first_given(sources, "degradations")[0]
-        if not any(isinstance(spec, str) and split_spec(spec)[0] == noise for spec in specs):
+        if noise not in _names(specs):
             return None
         return [(Suite(degradations=[noise]), None), *sources]
 
@@ -308,6 +308,23 @@ def _first_given(sources: _Sources, name: str) -> tuple[list[Any], Path | None]:
     """Return a field from the first suite that sets it, with the folder of that suite's paths."""
     given = ((as_list(getattr(suite, name)), base) for suite, base in sources)
     return next(((items, base) for items, base in given if items), ([], None))
+
+
+def _names(specs: Any) -> set[str]:
+    return {split_spec(spec)[0] for spec in as_list(specs) if isinstance(spec, str)}
+
+
+def _parts_like_the_measurements(
+    parts: list[Suite], options: Suite
+) -> tuple[list[Suite], list[str]]:
+    """Keep the parts that simulate what real measurements are said to be, or else all of them.
+
+    Also return the degradations of the others.
+    """
+    stated = _names(options.degradations) if as_list(options.measured) else set()
+    alike = [part for part in parts if stated & _names(part.degradations)] or parts
+    others = (part for part in parts if not any(part is each for each in alike))
+    return alike, [str(spec) for part in others for spec in as_list(part.degradations)]
 
 
 def _value(sources: _Sources, name: str, default: Any) -> Any:
