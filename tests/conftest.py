@@ -19,6 +19,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests start hundreds of workers, and each would otherwise compile all of benchkit again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Tests run side by side, and idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

@@ -100,7 +100,7 @@ def test_pooch_can_read_the_registry(tmp_path):
     fetcher.load_registry(sources.MANIFESTS / "registry.txt")
     listed = {file: (fetcher.registry[file], fetcher.urls[file]) for file in fetcher.registry}
     assert listed == sources.registry()
-    assert len(listed) == 12 + 68 + 4
+    assert len(listed) == 12 + 68 + 4 + 5
 
 
 @pytest.fixture
