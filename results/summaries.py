@@ -1,4 +1,4 @@
-"""The tables in README.md and results/README.md, each written between its two markers."""
+"""The tables in the READMEs and docs/learnt.md, each written between its two markers."""
 
 import re
 from collections import defaultdict
@@ -15,6 +15,18 @@ from benchkit.report.columns import interval_text, signed
 HERE = Path(__file__).resolve().parent
 _SETS = {"bsd68": "BSD68", "set12": "Set12", "photos": "photos"}
 _BUDGETS = {"1": 1.001, "about 2": 2.1, "any": np.inf}  # The BDDCT's redundancy is just over 2.
+_PAPERS = (
+    "dct",
+    "dft",
+    "dht",
+    "dadcf",
+    "dadcf-pyramid",
+    "rdadcf",
+    "bddct",
+    "csmlt",
+    "csmbt",
+    "nsolt",
+)
 # A paper, and the entry that it puts above another. A slash names a boundary.
 _CLAIMS = (
     ("DADCF", "rdadcf", "dct"),
@@ -39,6 +51,7 @@ def fill_in(
 ) -> None:
     """Rewrite the figures, from each dataset's overall table, the boundaries' and the papers'."""
     _write(HERE.parent / "README.md", overall=_overall(tables))
+    _write(HERE.parent / "docs" / "learnt.md", lead=_lead_of_learnt(tables))
     _write(
         HERE / "README.md",
         choice=_choice(tables),
@@ -104,6 +117,21 @@ def _choice(tables: Mapping[str, Leaderboard]) -> Iterator[Sequence[str]]:
             gains = ", ".join(signed(_row(board, best).difference or 0) for board in boards)
             same = ("the same" if other == best else f"`{other}`" for other in others)
             yield task, words, f"`{best}`", ", ".join(sizes), gains, *same
+
+
+def _lead_of_learnt(tables: Mapping[str, Leaderboard]) -> Iterator[Sequence[str]]:
+    """Compare `learnt` on each board with the best of the papers' transforms on that board."""
+    yield "Board", *_SETS.values()
+    columns = [[*tables[dataset].boards, tables[dataset]] for dataset in _SETS]
+    for boards in zip(*columns, strict=True):
+        cells = []
+        for board in boards:
+            rival = max((_row(board, name) for name in _PAPERS), key=lambda row: row.psnr)
+            gaps = np.subtract(_row(board, "learnt").scores, rival.scores)
+            (half,) = statistics.half_widths(gaps[None], 1)
+            name = "" if _name(rival) == "csmlt" else f" (`{_name(rival)}`)"
+            cells.append(f"{signed(gaps.mean())} ± {half:.2f}{name}")
+        yield "Mean of the eight restoration boards" if boards[0].boards else boards[0].name, *cells
 
 
 def _references(tables: Mapping[str, Leaderboard]) -> Iterator[Sequence[str]]:

@@ -29,11 +29,12 @@ def round_trip(transform, shape=SHAPE, dtype="float64"):
     return lambda: frame.inverse(frame.forward(image, coefficients), restored)
 
 
-def matmul_round_trip(matrices):
+def matmul_round_trip(matrices, tuned=True):
     """Four `numpy.matmul` calls for each tree, into aligned arrays, in their fastest batching.
 
     OpenBLAS multiplies small matrices without packing them, so a batch of small products can be
-    twice as fast as one large product. The trees are added, but their bands are not mixed.
+    twice as fast as one large product, which is what a peer that is not `tuned` takes. The trees
+    are added, but their bands are not mixed.
     """
     block, image = len(matrices[0]), picture()
     between, *arrays = (benchkit.aligned_empty(SHAPE, float) for _ in range(1 + 2 * len(matrices)))
@@ -62,7 +63,7 @@ def matmul_round_trip(matrices):
         batched(rows, columns) for rows in (64, 512, image.size // block) for columns in (128, 512)
     ]
     times = np.min([[timeit.timeit(way, number=1) for way in ways] for _ in range(10)], axis=0)
-    fastest = ways[times.argmin()]
+    fastest = ways[times.argmin() if tuned else -1]
     fastest()
     np.testing.assert_allclose(restored, len(matrices) * image, atol=1e-12)
     return fastest
@@ -83,6 +84,16 @@ def test_rdadcf(versus, block, target):
     versus(
         f"rdadcf, block {block} / eight numpy.matmul calls", ours, peer, target=target, rounds=30
     )
+
+
+@pytest.mark.headline
+@pytest.mark.parametrize(
+    ("name", "block"), [*(("dct", 2**n) for n in range(2, 7)), ("rdadcf", 16), ("rdadcf", 32)]
+)
+def test_against_matmul_as_it_is_usually_written(versus, name, block):
+    trees = [cosine_matrix(block), regular_sine_matrix(block)][: 1 if name == "dct" else 2]
+    ours, peer = round_trip(f"{name}:block={block}"), matmul_round_trip(trees, tuned=False)
+    versus(f"{name}, block {block} / numpy.matmul in the largest batches", ours, peer, rounds=30)
 
 
 @pytest.mark.parametrize("block", [8, 16])
