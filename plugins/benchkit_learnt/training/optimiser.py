@@ -8,7 +8,13 @@ from ..levels import StageMatrices
 # All chosen on the tuning images.
 _MOMENTUM, _MEMORY = 0.93, 0.98
 _BASIS_EVERY, _LARGEST_STEP = 20, 2.0
+_WARM_UP, _FALLING_SHARE, _LAST_SHARE = 30, 0.7, 0.01
 _TINY = 1e-12
+
+
+def rate_share(step: int, steps: int) -> float:
+    """Return a step's share of the full rate: it rises quickly, stays, and falls linearly."""
+    return min(1, (step + 1) / _WARM_UP, (1 - step / steps) / _FALLING_SHARE + _LAST_SHARE)
 
 
 class Optimiser:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image
+import scipy.ndimage
 
 # All chosen on the tuning images.
 _UNCHANGED_SHARE, _TURNED_SHARE = 0.25, 0.5
@@ -24,10 +24,9 @@ def photograph_patch(image: np.ndarray, side: int, rng: np.random.Generator) -> 
     patch = image[top : top + reach, left : left + reach]
     patch = np.pad(patch, [(0, reach - length) for length in patch.shape], "symmetric")
     if not is_unchanged:
-        mapping = cosine, -sine, side * sine, sine, cosine, 0
-        picture = Image.fromarray(patch.astype(np.float32))
-        affine, cubic = Image.Transform.AFFINE, Image.Resampling.BICUBIC
-        patch = np.asarray(picture.transform((side, side), affine, mapping, cubic))
+        turn = np.array([[cosine, -sine], [sine, cosine]])
+        offset = (reach - 1) / 2 - turn.sum(axis=1) * (side - 1) / 2  # From centre to centre.
+        patch = scipy.ndimage.affine_transform(patch, turn, offset, (side, side), mode="reflect")
     patch = np.rot90(patch.T if rng.random() < 0.5 else patch, rng.integers(4))
     contrast = min(rng.uniform(*_CONTRASTS), 1 / max(np.ptp(patch), 1 / 255))
     return (patch - patch.min()) * contrast

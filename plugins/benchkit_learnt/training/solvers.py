@@ -11,7 +11,7 @@ import numpy as np
 
 import benchkit
 
-from .model import PatchFrame
+from .patch_frame import PatchFrame
 from .tape import Node, Tape
 
 # From t = threshold^2 / energy, a rule gives the factor m of a coefficient, and dm / d(log t).
@@ -69,7 +69,7 @@ def _shifted_pixels(shape: tuple[int, int], turn: int) -> np.ndarray:
     return padded[margin - down :, margin - right :][: shape[0], : shape[1]].copy()
 
 
-@dataclass
+@dataclass(frozen=True)
 class TapedSolvers:
     """The solvers for one frame.
 
@@ -81,73 +81,68 @@ class TapedSolvers:
         Whether channels pair up as complex coefficients.
     """
 
-    model: PatchFrame
+    frame: PatchFrame
     tape: Tape
     powers: Node
     is_complex: bool
 
     def threshold(self, observation: benchkit.Observation, k: float) -> Node:
         """Denoise as `threshold` does, but for the smooth rule."""
-        model, tape, level = self.model, self.tape, k * observation.degradation.sigma * GREY
-        values = model.analyse(tape, Node(observation.measurements))
-        energy, noise = self._energy(values), model.spread(tape, self._pooled_powers())
-        return model.synthesise(tape, shrink(tape, smooth_hard, values, energy, noise, level))
+        frame, tape, level = self.frame, self.tape, k * observation.degradation.sigma * GREY
+        values = frame.analyse(tape, Node(observation.measurements))
+        energy, noise = self._energy(values), frame.spread(tape, self._pooled_powers())
+        return frame.synthesise(tape, shrink(tape, smooth_hard, values, energy, noise, level))
 
     def wiener(self, observation: benchkit.Observation, k: float) -> Node:
         """Denoise as `wiener` does."""
-        model, tape, level = self.model, self.tape, observation.degradation.sigma * GREY
-        noisy, noise = Node(observation.measurements), model.spread(tape, self._pooled_powers())
-        values = model.analyse(tape, noisy)
+        frame, tape, level = self.frame, self.tape, observation.degradation.sigma * GREY
+        noisy, noise = Node(observation.measurements), frame.spread(tape, self._pooled_powers())
+        values = frame.analyse(tape, noisy)
         energy = self._local_energy(noisy, values)
-        pilot = model.synthesise(tape, shrink(tape, garrote, values, energy, noise, k**0.5 * level))
-        energy = self._local_energy(pilot, model.analyse(tape, pilot))
-        return model.synthesise(tape, shrink(tape, wiener_factor, values, energy, noise, level))
+        pilot = frame.synthesise(tape, shrink(tape, garrote, values, energy, noise, k**0.5 * level))
+        energy = self._local_energy(pilot, frame.analyse(tape, pilot))
+        return frame.synthesise(tape, shrink(tape, wiener_factor, values, energy, noise, level))
 
-    def wiener_loop(
-        self, observation: benchkit.Observation, levels: np.ndarray, skip: int = 0
-    ) -> Node:
+    def wiener_loop(self, observation: benchkit.Observation, levels: np.ndarray) -> Node:
         """Restore as `wiener-loop` does, with an iteration for each level."""
-        model = self.model
-        noise, memory = model.spread(self.tape, self._pooled_powers()), None
+        frame, tape = self.frame, self.tape
+        noise, memory = frame.spread(tape, self._pooled_powers()), None
 
         def denoise(image: Node, turn: int) -> Node:
             nonlocal memory
-            tape = self.tape
-            values = model.analyse(tape, image)
+            values = frame.analyse(tape, image)
             own = self._energy(values)
             shifted = self._shifted_energy(image, turn % len(_SHIFTS))
             memory = tape.combine(_MEMORY, memory or own, 1 - _MEMORY, shifted)
             energy = tape.combine(_OWN_SHARE, own, 1 - _OWN_SHARE, memory)
             return shrink(tape, wiener_factor, values, energy, noise, float(levels[turn]))
 
-        return self._iterate(observation, denoise, len(levels), skip)
+        return self._iterate(observation, denoise, len(levels))
 
-    def l1_loop(self, observation: benchkit.Observation, levels: np.ndarray, skip: int = 0) -> Node:
+    def l1_loop(self, observation: benchkit.Observation, levels: np.ndarray) -> Node:
         """Stand in for ``pds:weights=adaptive``, which needs too many iterations.
 
         This is the same loop with soft thresholds, at each level times that solver's weights.
         """
-        model, tape = self.model, self.tape
+        frame, tape = self.frame, self.tape
         start = Node(observation.degradation.estimate(observation.measurements))
-        moduli = tape.power(self._energy(model.analyse(tape, start)), 0.5, _LEAST_ENERGY)
-        inverses = tape.power(model.channel_means(tape, moduli), -1, _LEAST_MODULUS)
+        moduli = tape.power(self._energy(frame.analyse(tape, start)), 0.5, _LEAST_ENERGY)
+        inverses = tape.power(frame.channel_means(tape, moduli), -1, _LEAST_MODULUS)
         weights = tape.product(self._pooled_powers(), inverses)
-        squares = model.spread(tape, tape.product(weights, weights))
+        squares = frame.spread(tape, tape.product(weights, weights))
 
         def denoise(image: Node, turn: int) -> Node:
-            tape = self.tape
-            values = model.analyse(tape, image)
+            values = frame.analyse(tape, image)
             energy = self._energy(values)
             return shrink(tape, soft, values, energy, squares, float(levels[turn]))
 
-        return self._iterate(observation, denoise, len(levels), skip)
+        return self._iterate(observation, denoise, len(levels))
 
     def _iterate(
         self,
         observation: benchkit.Observation,
         denoise: Callable[[Node, int], Node],
         count: int,
-        skip: int,
     ) -> Node:
         operator, measured = observation.operator, observation.measurements
         step = operator.norm**-2
@@ -160,23 +155,21 @@ class TapedSolvers:
             )
 
         image = previous = Node(observation.degradation.estimate(measured))
-        tape = self.tape
         for turn in range(count):
-            self.tape = tape if turn >= skip else Tape()
             extrapolated = self.tape.combine(1 + _MOMENTUM, image, -_MOMENTUM, previous)
             shrunk = denoise(gradient_step(extrapolated), turn)
-            image, previous = self.model.synthesise(self.tape, shrunk), image
+            image, previous = self.frame.synthesise(self.tape, shrunk), image
         return image if observation.degradation.sigma else gradient_step(image)
 
     def _shifted_energy(self, image: Node, turn: int) -> Node:
-        model, pixels = self.model, _shifted_pixels(self.model.shape, turn)
+        frame, pixels = self.frame, _shifted_pixels(self.frame.shape, turn)
 
         def transpose(derivative: np.ndarray) -> np.ndarray:
             sums = np.bincount(pixels.ravel(), derivative.ravel(), pixels.size)
-            return sums.astype(model.dtype).reshape(model.shape)
+            return sums.astype(frame.dtype).reshape(frame.shape)
 
         shifted = self.tape.affine(image, lambda values: values.take(pixels), transpose)
-        return self._energy(model.analyse(self.tape, shifted))
+        return self._energy(frame.analyse(self.tape, shifted))
 
     def _local_energy(self, image: Node, values: Node) -> Node:
         total, share = self._energy(values), (1 - _OWN_SHARE) / len(_SHIFTS)

@@ -1,7 +1,7 @@
 """What a bank is trained for: the eight restoration boards of the standard suite."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -57,8 +57,6 @@ _SENSE, _BLUR = ("noiselet:rate=0.3", (0.0, 0.0)), ("blur:width=1.5", (5.0, 5.0)
 _NOISY_FLOOR, _CLEAN_FLOOR = 80, 15
 
 THRESHOLD = TrainingTask(*_NOISE, lambda s, o: s.threshold(o, 2.45), True, _NOISY_FLOOR)
-# Weak noise shapes the atoms of high frequency, which strong noise would leave random.
-_FAINT = replace(THRESHOLD, sigmas=(5.0, 5.0), floor=10)
 _WIENER = TrainingTask(*_NOISE, lambda s, o: s.wiener(o, 2.1), False, _NOISY_FLOOR, 0.5)
 _INPAINT_L1 = TrainingTask(*_INPAINT, _l1_loop(60, 5), True, _CLEAN_FLOOR)
 _SENSE_L1 = TrainingTask(*_SENSE, _l1_loop(100, 8), True, _CLEAN_FLOOR)
@@ -67,9 +65,8 @@ _INPAINT_WIENER = TrainingTask(*_INPAINT, _wiener_loop(10, 1.5), False, _CLEAN_F
 _SENSE_WIENER = TrainingTask(*_SENSE, _wiener_loop(20, 1.5), False, _CLEAN_FLOOR)
 _DEBLUR_WIENER = TrainingTask(*_BLUR, _wiener_loop(20, 2.5), False, _NOISY_FLOOR)
 
-# Each phase repeats a cycle of steps. A step takes one patch for each of its tasks.
-FIRST_PHASE: tuple[tuple[TrainingTask, ...], ...] = ((THRESHOLD, THRESHOLD, THRESHOLD, _FAINT),)
-SECOND_PHASE: tuple[tuple[TrainingTask, ...], ...] = (
+# Training repeats these steps. A step takes one patch for each of its tasks.
+CYCLE: tuple[tuple[TrainingTask, ...], ...] = (
     (THRESHOLD, _INPAINT_WIENER),
     (THRESHOLD, _WIENER, _INPAINT_L1),
     (THRESHOLD, _SENSE_WIENER),

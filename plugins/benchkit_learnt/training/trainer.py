@@ -6,33 +6,21 @@ import numpy as np
 
 import benchkit
 
-from ..lattice import Lattice, bases, nearest_orthonormal, places
+from ..lattice import Lattice
 from ..levels import StageMatrices
-from .model import PatchFrame
-from .optimiser import Optimiser
+from .optimiser import Optimiser, rate_share
+from .patch_frame import PatchFrame
 from .patches import random_patch
 from .solvers import GREY, TapedSolvers
+from .start import starting_lattice
 from .tape import Node, Tape
-from .tasks import FIRST_PHASE, SECOND_PHASE, THRESHOLD, TrainingTask
+from .tasks import CYCLE, THRESHOLD, TrainingTask
 
 # All chosen on the tuning images.
 _SIDE, _DRAWN_SHARE = 64, 0.15
-_FIRST_SHARE = 0.15  # Of the steps.
-_FIRST_RATE, _SECOND_RATE = 0.02, 0.006
-_WARM_UP, _FALLING_SHARE, _LAST_SHARE = 30, 0.7, 0.01  # The course of the rate in each phase.
+_RATE = 0.004
 _LARGEST_NORM, _NORM_MEMORY = 2, 0.95  # A gradient is cut to twice the usual norm of its kind.
 _SCORED_PATCHES = 16
-
-
-def starting_lattice(stages: int, rng: np.random.Generator) -> Lattice:
-    """Return a block transform: every stage is an identity but the last, which is random."""
-    fixed, free = bases(stages), []
-    for place, inputs, outputs in zip(places(stages), fixed.inputs, fixed.outputs, strict=True):
-        rows, columns = place.free_shape
-        is_last = place.stage == stages - 1
-        matrix = rng.standard_normal((rows, columns)) if is_last else inputs @ outputs.T
-        free.append(nearest_orthonormal(matrix[:rows, :columns]))
-    return Lattice(stages, tuple(free))
 
 
 def add_loss(
@@ -57,11 +45,11 @@ def add_loss(
 
 
 class Trainer:
-    """Trains a lattice in two phases: at thresholding alone, which is cheap, then at all tasks."""
+    """Trains a lattice by stochastic gradient descent, on fresh patches at every step."""
 
     def __init__(self, images: Sequence[np.ndarray], stages: int, steps: int, seed: int) -> None:
         self._images, self._rng = images, np.random.default_rng(seed)
-        self._steps, self._first_steps = steps, int(_FIRST_SHARE * steps)
+        self._steps = steps
         start = starting_lattice(stages, self._rng)
         self._matrices = StageMatrices(stages, start.matrices(), np.float32)
         self._optimiser = Optimiser(start, self._matrices)
@@ -70,17 +58,8 @@ class Trainer:
 
     def step(self, number: int) -> None:
         """Take one step, counted from 0."""
-        if number < self._first_steps:
-            cycle, rate, length = FIRST_PHASE, _FIRST_RATE, self._first_steps
-        else:
-            cycle, rate, length = SECOND_PHASE, _SECOND_RATE, self._steps - self._first_steps
-            number -= self._first_steps
-        if number == 0:  # The phases' gradients have different sizes.
-            self._optimiser = Optimiser(self.lattice(), self._matrices)
-        share = min(
-            1, (number + 1) / _WARM_UP, (1 - number / length) / _FALLING_SHARE + _LAST_SHARE
-        )
-        self._optimiser.step(self._gradient(cycle[number % len(cycle)]), share * rate)
+        gradient = self._gradient(CYCLE[number % len(CYCLE)])
+        self._optimiser.step(gradient, _RATE * rate_share(number, self._steps))
 
     def lattice(self) -> Lattice:
         """Return the present lattice."""

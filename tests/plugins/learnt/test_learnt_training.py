@@ -8,17 +8,17 @@ import pytest
 import benchkit
 from benchkit_learnt.design import design_learnt
 from benchkit_learnt.levels import StageMatrices
-from benchkit_learnt.training.model import PatchFrame
 from benchkit_learnt.training.optimiser import Optimiser
+from benchkit_learnt.training.patch_frame import PatchFrame
 from benchkit_learnt.training.patches import drawn_patch, photograph_patch
 from benchkit_learnt.training.solvers import GREY, TapedSolvers
 from benchkit_learnt.training.tape import Tape
-from benchkit_learnt.training.tasks import SECOND_PHASE
+from benchkit_learnt.training.tasks import CYCLE
 from benchkit_learnt.training.trainer import add_loss
 from benchkit_learnt.transform import LearntFrame
 
 PATCH = drawn_patch(32, np.random.default_rng(0)).astype(float)
-TASKS = list(dict.fromkeys(task for step in SECOND_PHASE for task in step))
+TASKS = list(dict.fromkeys(task for step in CYCLE for task in step))
 
 
 @pytest.mark.parametrize("task", TASKS, ids=lambda task: task.degradation.partition(":")[0])
