@@ -27,7 +27,7 @@ def photograph_patch(image: np.ndarray, side: int, rng: np.random.Generator) -> 
         turn = np.array([[cosine, -sine], [sine, cosine]])
         offset = (reach - 1) / 2 - turn.sum(axis=1) * (side - 1) / 2  # From centre to centre.
         patch = scipy.ndimage.affine_transform(patch, turn, offset, (side, side), mode="reflect")
-    patch = np.rot90(patch.T if rng.random() < 0.5 else patch, rng.integers(4))
+    patch = np.rot90(patch.T if rng.random() < 0.5 else patch, int(rng.integers(4)))
     contrast = min(rng.uniform(*_CONTRASTS), 1 / max(np.ptp(patch), 1 / 255))
     return (patch - patch.min()) * contrast
 
@@ -59,7 +59,7 @@ def random_patch(
     """Return a drawing, or a patch of one of the images."""
     if rng.random() < drawn_share:
         return drawn_patch(side, rng)
-    return photograph_patch(images[rng.integers(len(images))], side, rng)
+    return photograph_patch(images[int(rng.integers(len(images)))], side, rng)
 
 
 def _log_uniform(rng: np.random.Generator, ends: tuple[float, float]) -> float:
