@@ -15,7 +15,7 @@ _LEAST_SIDE = 8  # A smaller image is mirrored so often that its patches are mer
 
 def design_learnt(
     data: benchkit.Dataset | str = "photos-tuning: tuning:",
-    steps: Annotated[int, benchkit.Range(1)] = 16_000,
+    steps: Annotated[int, benchkit.Range(1)] = 15_000,
     stages: Annotated[int, benchkit.Range(2, MOST_STAGES)] = 6,
     seed: Annotated[int, benchkit.Range(0)] = 0,
 ) -> benchkit.Design:

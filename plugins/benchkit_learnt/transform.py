@@ -1,7 +1,7 @@
 """The learnt frame."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -17,9 +17,9 @@ class LearntFrame(benchkit.Transform):
     multiple = STRIDE
     bounds = (1.0, 1.0)
 
-    def __init__(self, lattice: Lattice, levels: int, parts: int) -> None:
-        self._lattice, self._depth, self._is_complex = lattice, levels, parts == 2
-        self.reals_per_coefficient = parts
+    def __init__(self, lattice: Lattice, levels: int, is_complex: bool) -> None:
+        self._lattice, self._depth, self._is_complex = lattice, levels, is_complex
+        self.reals_per_coefficient = 2 if is_complex else 1
 
     def setup(self) -> None:
         """Lay out the levels."""
@@ -68,7 +68,7 @@ class LearntFrame(benchkit.Transform):
 
 def learnt(
     levels: Annotated[int, benchkit.Range(1, 6, tune=(1, 4))] = 2,
-    parts: Annotated[int, benchkit.Range(1, 2, tune=(1, 2))] = 2,
+    coefficients: Literal["auto", "real", "complex"] = "auto",
     bank: Path | None = None,
 ) -> benchkit.Transform:
     """Parseval lattice learnt from photographs: stride 4, 31 channels, redundancy below 2.
@@ -77,10 +77,12 @@ def learnt(
     ----------
     levels
         Depth of the tree. It ends early where a side of the lowpass is shorter than 4.
-    parts
-        Real numbers in a coefficient. With 2, neighbouring channels are the real and imaginary
-        parts of one, which suits thresholds. With 1, each stands alone, which suits approximation.
+    coefficients
+        Complex ones pair neighbouring channels, which suits thresholds and l1 norms. Real ones suit
+        Wiener shrinkage and approximation, which also gain from levels. So auto is complex for one
+        level and real for more: the two forms that a bank is trained in.
     bank
         A file that `benchkit design learnt` wrote, in place of the bundled one.
     """
-    return LearntFrame(load_bank(bank or SHIPPED_BANK), levels, parts)
+    is_complex = levels == 1 if coefficients == "auto" else coefficients == "complex"
+    return LearntFrame(load_bank(bank or SHIPPED_BANK), levels, is_complex)

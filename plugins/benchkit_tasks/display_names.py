@@ -22,11 +22,6 @@ def _csmlt(p: Mapping[str, Any]) -> str:
     return f"CSMLT {p['block']}x{2 * p['overlap'] * p['block']}" if p["block"] else "CSMLT"
 
 
-def _learnt(p: Mapping[str, Any]) -> str:
-    kind = {1: ", real", 2: ", complex"}.get(p["parts"], "")
-    return _tree("Learnt lattice")(p) + kind
-
-
 def _noisy(name: _Namer) -> _Namer:
     return lambda p: name(p) + (f", sigma {p['sigma']:g}" if p["sigma"] else "")
 
@@ -59,7 +54,7 @@ _NAMES: dict[str, dict[str, Any]] = {
         "csmlt": _csmlt,
         "nsolt": _tree("NSOLT"),
         "dirsowt": _tree("DirSOWTs"),
-        "learnt": _learnt,
+        "learnt": _tree("Learnt lattice"),
         "haar": _tree("Haar"),
         "haar-undecimated": _tree("Undecimated Haar"),
         "dwt": _tree("DWT {wavelet}"),

@@ -67,8 +67,8 @@ def _component(registry: "Registry", spec: str, pairs: list[str]) -> "Component"
     given = [str(component.arguments["data"])] if "data" in component.arguments else []
     given += [option.removeprefix("data=") for option in options]
     images = ImageFinder(registry, ReadOptions(), None).find(given or default)
-    dataset = Dataset({f"{image.dataset}/{image.name}": image.pixels for image in images})
-    return component.with_arguments({"data": dataset})
+    sources: dict[str, Any] = {f"{image.dataset}/{image.name}": image.pixels for image in images}
+    return component.with_arguments({"data": Dataset(sources)})
 
 
 def _default_data(factory: Callable[..., Any]) -> list[str] | None:

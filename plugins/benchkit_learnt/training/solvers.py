@@ -11,6 +11,7 @@ import numpy as np
 
 import benchkit
 
+from ..lattice import SLOTS
 from .patch_frame import PatchFrame
 from .tape import Node, Tape
 
@@ -78,7 +79,8 @@ class TapedSolvers:
     powers : Node
         Each channel's squared gain, or 0 for the lowpass.
     is_complex : bool
-        Whether channels pair up as complex coefficients.
+        Whether the frame is ``learnt:levels=1``, whose channels pair up as complex coefficients,
+        or ``learnt:levels=2``, which is real.
     """
 
     frame: PatchFrame
@@ -187,7 +189,13 @@ class TapedSolvers:
         return pooled
 
     def _pooled_powers(self) -> Node:
-        return self.tape.affine(self.powers, self._pool, self._pool)
+        def pooled(values: np.ndarray) -> np.ndarray:
+            values = self._pool(values)
+            if self.is_complex:  # A level that is left alone is as good as absent.
+                values[SLOTS:] = 0
+            return values
+
+        return self.tape.affine(self.powers, pooled, pooled)
 
     def _energy(self, values: Node) -> Node:
         """Return the squared moduli."""

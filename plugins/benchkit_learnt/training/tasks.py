@@ -20,7 +20,7 @@ class TrainingTask:
     sigmas : (float, float)
         The noise level is log-uniform between these, if they are not 0.
     is_complex : bool
-        Whether the solver takes channels in pairs.
+        Whether the solver gets the complex frame of one level, or the real one of two.
     floor : float
         Added to the mean squared error, in squared grey levels.
     """
@@ -56,7 +56,7 @@ _NOISE, _INPAINT = ("noise", (15.0, 40.0)), ("inpaint:missing=0.5", (0.0, 0.0))
 _SENSE, _BLUR = ("noiselet:rate=0.3", (0.0, 0.0)), ("blur:width=1.5", (5.0, 5.0))
 _NOISY_FLOOR, _CLEAN_FLOOR = 80, 15
 
-THRESHOLD = TrainingTask(*_NOISE, lambda s, o: s.threshold(o, 2.45), True, _NOISY_FLOOR)
+THRESHOLD = TrainingTask(*_NOISE, lambda s, o: s.threshold(o, 2.55), True, _NOISY_FLOOR, 1.5)
 _WIENER = TrainingTask(*_NOISE, lambda s, o: s.wiener(o, 2.1), False, _NOISY_FLOOR, 0.5)
 _INPAINT_L1 = TrainingTask(*_INPAINT, _l1_loop(60, 5), True, _CLEAN_FLOOR)
 _SENSE_L1 = TrainingTask(*_SENSE, _l1_loop(100, 8), True, _CLEAN_FLOOR)
@@ -67,12 +67,10 @@ _DEBLUR_WIENER = TrainingTask(*_BLUR, _wiener_loop(20, 2.5), False, _NOISY_FLOOR
 
 # Training repeats these steps. A step takes one patch for each of its tasks.
 CYCLE: tuple[tuple[TrainingTask, ...], ...] = (
-    (THRESHOLD, _INPAINT_WIENER),
-    (THRESHOLD, _WIENER, _INPAINT_L1),
-    (THRESHOLD, _SENSE_WIENER),
-    (THRESHOLD, _SENSE_L1),
-    (THRESHOLD, _INPAINT_WIENER),
-    (THRESHOLD, _WIENER, _DEBLUR_WIENER),
-    (THRESHOLD, _SENSE_WIENER),
-    (THRESHOLD, _DEBLUR_L1),
+    (THRESHOLD, THRESHOLD, _INPAINT_WIENER, _INPAINT_L1),
+    (THRESHOLD, _WIENER, _SENSE_WIENER, _SENSE_L1),
+    (THRESHOLD, THRESHOLD, _INPAINT_WIENER, _INPAINT_L1),
+    (THRESHOLD, THRESHOLD, _WIENER, _SENSE_L1),
+    (THRESHOLD, _INPAINT_L1, _DEBLUR_WIENER),
+    (THRESHOLD, _WIENER, _SENSE_WIENER, _DEBLUR_L1),
 )

@@ -18,7 +18,7 @@ from .tasks import CYCLE, THRESHOLD, TrainingTask
 
 # All chosen on the tuning images.
 _SIDE, _DRAWN_SHARE = 64, 0.15
-_RATE = 0.004
+_RATE = 0.003
 _LARGEST_NORM, _NORM_MEMORY = 2, 0.95  # A gradient is cut to twice the usual norm of its kind.
 _SCORED_PATCHES = 16
 

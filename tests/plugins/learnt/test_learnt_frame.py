@@ -58,7 +58,7 @@ def test_it_is_the_dense_definition_and_that_is_parseval(
     monkeypatch.setattr(levels_module, "_STRIP_BYTES", 0)  # Several strips, as in a large image.
     lattice, rng = random_lattice(stages), np.random.default_rng(0)
     matrix = defined_matrix(lattice, shape, levels)
-    frame = benchkit.frame(LearntFrame(lattice, levels, 1), shape)
+    frame = benchkit.frame(LearntFrame(lattice, levels, False), shape)
     image, values = rng.random(shape), rng.random(len(matrix))
     np.testing.assert_allclose(matrix.T @ matrix, np.eye(image.size), atol=1e-13)
     np.testing.assert_allclose(frame.forward(image), matrix @ image.ravel(), atol=1e-13)
@@ -66,7 +66,7 @@ def test_it_is_the_dense_definition_and_that_is_parseval(
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 70), (16, 20), (37, 53), (68, 92)])
-@pytest.mark.parametrize("spec", ["learnt", "learnt:levels=6:parts=1"])
+@pytest.mark.parametrize("spec", ["learnt:coefficients=complex", "learnt:levels=6"])
 def test_any_size_is_tight_without_leakage_at_redundancy_2_at_most(spec, shape):
     frame = benchkit.frame(spec, shape).canvas
     image = np.random.default_rng(0).random(frame.shape)
@@ -81,13 +81,14 @@ def test_any_size_is_tight_without_leakage_at_redundancy_2_at_most(spec, shape):
 
 def test_complex_coefficients_are_the_real_ones_in_pairs():
     image = np.random.default_rng(0).random((20, 20))
-    real, paired = (benchkit.frame(f"learnt:parts={n}", (20, 20)).forward(image) for n in (1, 2))
+    specs = "learnt:levels=1:coefficients=real", "learnt:levels=1"
+    real, paired = (benchkit.frame(spec, image.shape).forward(image) for spec in specs)
     np.testing.assert_array_equal(paired, real[::2] + 1j * real[1::2])
 
 
 @pytest.mark.parametrize("parts", [1, 2])
 def test_the_stated_gains_are_the_norms_of_inner_atoms(random_lattice, parts):
-    frame = benchkit.frame(LearntFrame(random_lattice(2), 3, parts), (192, 192))
+    frame = benchkit.frame(LearntFrame(random_lattice(2), 3, parts == 2), (192, 192))
     for band in range(0, len(frame.bands.gains) - 1, 7):
         members = np.flatnonzero(frame.bands.labels == band)
         side = round(len(members) ** 0.5)
@@ -98,7 +99,7 @@ def test_the_stated_gains_are_the_norms_of_inner_atoms(random_lattice, parts):
 
 
 def test_it_passes_the_checks(cli):
-    outcome = cli("check", "learnt")
+    outcome = cli("check", "learnt:levels=1,2")
     assert outcome.status == 0
     assert "Parseval" in outcome.out
 
@@ -108,7 +109,7 @@ def test_the_shipped_bank_denoises_a_tuning_image_better_than_the_csmlt():
 
     image = Registry().component("dataset", "tuning").build().images["coffee"]()
     noisy = benchkit.degrade(image, "noise:sigma=25")
-    ours = benchkit.solve(noisy, "learnt", "threshold:k=2.5").image
+    ours = benchkit.solve(noisy, "learnt:levels=1", "threshold:k=2.5").image
     theirs = benchkit.solve(noisy, "csmlt", "threshold:k=3.3", "mean").image
     assert 10 * np.log10(((theirs - image) ** 2).sum() / ((ours - image) ** 2).sum()) > 0.4
 

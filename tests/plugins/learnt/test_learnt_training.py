@@ -44,18 +44,18 @@ def test_a_gradient_is_the_finite_difference(random_lattice, task):
     assert (ahead - loss()) / 2 == pytest.approx((skew * angles).sum() / 2, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize(("levels", "is_complex"), [(1, True), (2, False)])
 @pytest.mark.parametrize("solver", ["wiener", "wiener-loop"])
-def test_the_trained_wiener_solvers_are_the_real_ones(random_lattice, solver, parts):
+def test_the_trained_wiener_solvers_are_the_real_ones(random_lattice, solver, levels, is_complex):
     lattice, tape = random_lattice(2), Tape()
     frame = PatchFrame(StageMatrices(2, lattice.matrices(), float), len(PATCH))
-    taped = TapedSolvers(frame, tape, frame.noise_powers(tape), parts == 2)
+    taped = TapedSolvers(frame, tape, frame.noise_powers(tape), is_complex)
     observation = benchkit.degrade(PATCH, "noise" if solver == "wiener" else "inpaint")
     if solver == "wiener":
         ours = taped.wiener(observation, 2.0)
     else:
         ours = taped.wiener_loop(observation, np.geomspace(10, 0.5, 40) * GREY)
-    theirs = benchkit.solve(observation, LearntFrame(lattice, 2, parts), solver)
+    theirs = benchkit.solve(observation, LearntFrame(lattice, levels, is_complex), solver)
     np.testing.assert_allclose(ours.value, theirs.image, atol=1e-4)
 
 
