@@ -33,12 +33,14 @@ class LearntFrame(benchkit.Transform):
         """Return the flat coefficients."""
         if out is None:
             out = np.empty(self._tree.size, self.dtype).view(self._kind)
+        self._check(image, out)
         self._tree.analyse(image, out.view(self.dtype))
         return out
 
     def adjoint(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Return the image of these coefficients."""
         out = np.empty(self.shape, self.dtype) if out is None else out
+        self._check(out, coefficients)
         return self._tree.synthesise(coefficients.view(self.dtype), out)
 
     inverse, inverse_adjoint = adjoint, forward
@@ -61,6 +63,19 @@ class LearntFrame(benchkit.Transform):
             powers[:, :DETAILS:2] += powers[:, 1:DETAILS:2]
             powers[:, DETAILS] *= 2
         return np.sqrt(powers.ravel()[np.flatnonzero(np.bincount(self._channels()))])
+
+    def _check(self, image: np.ndarray, coefficients: np.ndarray) -> None:
+        """Refuse what the kernels, which check no bounds, cannot take."""
+        count = self._tree.size // (2 if self._is_complex else 1)
+        for array, shape, dtype in (
+            (image, self.shape, self.dtype),
+            (coefficients, (count,), self._kind),
+        ):
+            if (array.shape, array.dtype) != (shape, dtype):
+                raise benchkit.InputError(
+                    f"the transform needs {dtype} of shape {shape},"
+                    f" not {array.dtype} of shape {array.shape}"
+                )
 
     def _channels(self) -> np.ndarray:
         return self._tree.channels()[:: self.reals_per_coefficient]

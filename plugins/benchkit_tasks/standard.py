@@ -18,6 +18,7 @@ ENTRIES = (
     benchkit.Entry("dwt:levels=tune", ["periodic"]),
     "swt:levels=tune",
     benchkit.Entry("curvelet:scales=tune", ["periodic"]),
+    "learnt:levels=tune",
 )
 _ADAPTIVE = "pds:weights=adaptive"
 # For each task: the degradation, the sparse and the Wiener solver, and the references.

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -41,6 +42,8 @@ def command(
         if out.is_dir():
             raise InputError(f"--out {out} is a folder; name a file")
         out.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(out.parent, os.W_OK):  # Say so before a long design, not after it.
+            raise InputError(f"--out {out}: its folder cannot be written to")
     design = component.build()
     for line in design.summary.splitlines():
         say(line)

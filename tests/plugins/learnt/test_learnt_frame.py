@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import benchkit
+from benchkit.components.registry import Registry
 from benchkit_learnt import levels as levels_module
 from benchkit_learnt.bank_files import SHIPPED_BANK, bank_data, load_bank
 from benchkit_learnt.transform import LearntFrame
@@ -98,15 +99,20 @@ def test_the_stated_gains_are_the_norms_of_inner_atoms(random_lattice, parts):
         assert frame.bands.gains[band] ** 2 == pytest.approx(power, rel=1e-9)
 
 
+def test_an_array_of_another_shape_never_reaches_the_kernels():
+    bound = benchkit.frame("learnt", (16, 16)).transform
+    for method in (bound.forward, bound.adjoint):
+        with pytest.raises(benchkit.InputError, match=r"not float64 of shape \(4, 4\)"):
+            method(np.zeros((4, 4)))
+
+
 def test_it_passes_the_checks(cli):
-    outcome = cli("check", "learnt:levels=1,2")
+    outcome = cli("check", "learnt")
     assert outcome.status == 0
     assert "Parseval" in outcome.out
 
 
 def test_the_shipped_bank_denoises_a_tuning_image_better_than_the_csmlt():
-    from benchkit.components.registry import Registry
-
     image = Registry().component("dataset", "tuning").build().images["coffee"]()
     noisy = benchkit.degrade(image, "noise:sigma=25")
     ours = benchkit.solve(noisy, "learnt:levels=1", "threshold:k=2.5").image

@@ -82,7 +82,8 @@ def test_a_short_training_learns_and_writes_a_bank_that_runs(cli, tmp_path, monk
     np.testing.assert_allclose(frame.inverse(frame.forward(PATCH)), PATCH, atol=1e-13)
 
 
-def test_the_seed_decides_the_bank_and_a_flat_image_does_no_harm():
+def test_the_seed_decides_the_bank_and_a_flat_image_does_no_harm(monkeypatch):
+    monkeypatch.setattr("benchkit_learnt.training.start._STEPS", 2)
     data = benchkit.Dataset({"flat": np.zeros((8, 8))})
     first, again, other = (design_learnt(data, 2, 2, seed).data["matrices"] for seed in (0, 0, 1))
     assert first == again != other
