@@ -26,7 +26,7 @@ def design_learnt(
     data
         A dataset, image file or folder to train on. Repeat `--data` for several.
     steps
-        Steps of gradient descent. The time is proportional: about 10 minutes for the default.
+        Steps of gradient descent. The time is proportional: about 11 minutes for the default.
     stages
         Stages of the lattice. Each widens the atoms by 4 pixels, and costs 64 multiplications
         a pixel.
