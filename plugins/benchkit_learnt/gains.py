@@ -3,9 +3,10 @@
 import numpy as np
 
 from .lattice import DETAILS, SLOTS, STRIDE
-from .levels import Level, StageMatrices
+from .levels import Level, StageMatrices, Tree
 
 _TILES = 4, 8  # One canvas holds the atoms of all 32 slots, side by side.
+_MOST_PROBES = 16  # Syntheses for each channel: a choice, which bounds the time.
 
 
 class AtomSheet:
@@ -51,3 +52,38 @@ def noise_powers(atoms: np.ndarray, levels: int) -> np.ndarray:
         lags = np.fft.fftshift(np.fft.ifft2(spectra[DETAILS]).real)[::STRIDE, ::STRIDE]
         spectrum = np.abs(np.fft.fft2(lags, (side, side)))
     return np.array(powers)
+
+
+def tree_powers(tree: Tree) -> np.ndarray:
+    """Return `noise_powers`, but the mean with borders at a level where every atom meets one.
+
+    What the borders do to such a level is measured on it and the level above alone.
+    """
+    matrices = tree.levels[0].matrices
+    inner = noise_powers(AtomSheet(matrices).atoms().astype(float), len(tree.levels))
+    powers = inner.copy()
+    for number, level in enumerate(tree.levels):
+        if min(level.grid) < matrices.stages:
+            above = min(number, 1)
+            shape = tuple(STRIDE * side for side in tree.levels[number - above].grid)
+            found = _mean_powers(Tree(matrices, shape, above + 1), shape)
+            powers[number, : DETAILS + 1] *= found / inner[above, : DETAILS + 1]
+    return powers
+
+
+def _mean_powers(tree: Tree, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the mean energy of each channel's atoms at the last level.
+
+    It is exact for up to 16 groups. Beyond that, atoms share a synthesis, with random signs.
+    """
+    rng, channels = np.random.default_rng(0), tree.channels()
+    image, powers = np.empty(shape, tree.levels[0].matrices.dtype), np.zeros(DETAILS + 1)
+    for channel in range(DETAILS + 1):
+        members = np.flatnonzero(channels == SLOTS * (len(tree.levels) - 1) + channel)
+        members = members[: tree.levels[-1].lowpass.size]  # Without the zero that may follow.
+        signs = rng.choice([-1, 1], len(members))
+        for first in range(min(len(members), _MOST_PROBES)):
+            probe = np.zeros(tree.size, image.dtype)
+            probe[members[first::_MOST_PROBES]] = signs[first::_MOST_PROBES]
+            powers[channel] += np.square(tree.synthesise(probe, image)).sum() / len(members)
+    return powers

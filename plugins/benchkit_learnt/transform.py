@@ -55,10 +55,10 @@ class LearntFrame(benchkit.Transform):
         return self._channels() % SLOTS == DETAILS
 
     def noise_gains(self) -> np.ndarray:
-        """Return the gains away from the borders."""
-        from .gains import AtomSheet, noise_powers
+        """Return the gains away from the borders, or their mean where every atom meets one."""
+        from .gains import tree_powers
 
-        powers = noise_powers(AtomSheet(self._matrices).atoms().astype(float), self._depth)
+        powers = tree_powers(self._tree)
         if self._is_complex:
             powers[:, :DETAILS:2] += powers[:, 1:DETAILS:2]
             powers[:, DETAILS] *= 2

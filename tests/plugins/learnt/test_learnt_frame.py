@@ -99,6 +99,14 @@ def test_the_stated_gains_are_the_norms_of_inner_atoms(random_lattice, parts):
         assert frame.bands.gains[band] ** 2 == pytest.approx(power, rel=1e-9)
 
 
+def test_a_level_that_is_all_border_states_its_own_gains():
+    frame = benchkit.frame("learnt:levels=2", (32, 32))
+    labels, image = frame.bands.labels, np.eye(1024).reshape(-1, 32, 32)
+    powers = sum(frame.forward(impulse) ** 2 for impulse in image)
+    exact = np.sqrt(np.bincount(labels, powers) / np.bincount(labels))
+    np.testing.assert_allclose(frame.bands.gains[30:], exact[30:], rtol=1e-9)
+
+
 def test_an_array_of_another_shape_never_reaches_the_kernels():
     bound = benchkit.frame("learnt", (16, 16)).transform
     for method in (bound.forward, bound.adjoint):
@@ -107,7 +115,7 @@ def test_an_array_of_another_shape_never_reaches_the_kernels():
 
 
 def test_it_passes_the_checks(cli):
-    outcome = cli("check", "learnt")
+    outcome = cli("check", "learnt:levels=4")
     assert outcome.status == 0
     assert "Parseval" in outcome.out
 
