@@ -1,4 +1,7 @@
+import errno
 import json
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -61,3 +64,26 @@ def test_a_design_takes_options_and_overwrites_nothing_unasked(command, tmp_path
     saved = [json.loads((tmp_path / name).read_text()) for name in ("window.json", "window-2.json")]
     assert saved == [{"taps": 3, "flat": False}, {"taps": 4, "flat": True}]
     assert "did you mean 'taps'" in command("design", "window", "--tap=4").err
+
+
+@pytest.mark.parametrize("out", ["paper.py/bank.json", "paper.py/below/bank.json"])
+def test_an_out_that_cannot_be_written_is_refused_before_the_design(command, out):
+    outcome = command("design", "window", "--out", out)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert outcome.err == f"error: --out {out} cannot be written (Not a directory)\n"
+
+
+def test_a_design_that_cannot_be_saved_is_kept_elsewhere(command, tmp_path, monkeypatch):
+    write = Path.write_bytes
+
+    def write_unless_here(path, content):
+        if path.parent == Path():
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", write_unless_here)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    outcome = command("design", "window")
+    problem, kept = outcome.err.strip().split("; the design is in ")
+    assert problem == "error: window.json cannot be written (No space left on device)"
+    assert (outcome.status, json.loads(Path(kept).read_text())["taps"]) == (2, 2)

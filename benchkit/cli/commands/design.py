@@ -2,8 +2,8 @@
 
 import inspect
 import json
-import os
 import re
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -34,24 +34,47 @@ def command(
     Give parameters in the spec (nsolt:order=2) or as options (nsolt --order 2). A design that
     learns from images takes --data NAME|PATH, which may be repeated.
     """
-    from benchkit.atomic import write_atomically
     from benchkit.components.registry import Registry
 
     component = _component(Registry(plugins or ()), spec, _pairs(context.args))
     if out is not None:
-        if out.is_dir():
-            raise InputError(f"--out {out} is a folder; name a file")
-        out.parent.mkdir(parents=True, exist_ok=True)
-        if not os.access(out.parent, os.W_OK):  # Say so before a long design, not after it.
-            raise InputError(f"--out {out}: its folder cannot be written to")
+        _prepare(out)
     design = component.build()
     for line in design.summary.splitlines():
         say(line)
     if out is None and design.filename is not None:
         out = _unused(Path(Path(design.filename).name))
     if out is not None:
-        write_atomically(out, json.dumps(design.data, indent=1).encode() + b"\n")
+        _save(out, json.dumps(design.data, indent=1).encode() + b"\n")
         say(f"Saved {out}")
+
+
+def _prepare(out: Path) -> None:
+    """Make the folder of ``--out`` and try writing there, before a long design and not after it."""
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder; name a file")
+    try:
+        if not out.parent.exists():
+            out.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out.parent).close()
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be written ({error.strerror})") from None
+
+
+def _save(out: Path, content: bytes) -> None:
+    """Write a design. If that fails, keep it in the temporary folder, since it took long."""
+    from benchkit.atomic import write_atomically
+
+    try:
+        write_atomically(out, content)
+    except OSError as error:
+        problem = f"{out} cannot be written ({error.strerror})"
+        try:
+            kept = Path(tempfile.mkdtemp(prefix="benchkit-design-")) / out.name
+            write_atomically(kept, content)
+        except OSError:
+            raise InputError(problem) from None
+        raise InputError(f"{problem}; the design is in {kept}") from None
 
 
 def _component(registry: "Registry", spec: str, pairs: list[str]) -> "Component":
@@ -64,6 +87,8 @@ def _component(registry: "Registry", spec: str, pairs: list[str]) -> "Component"
         return registry.component("design", ":".join([spec, *pairs]))
     # These stay out of the spec, where a colon or a comma in a path would have a meaning.
     options = [pair for pair in pairs if pair.startswith("data=")]
+    if "data=true" in options and not Path("true").exists():  # As `_pairs` reads a bare option.
+        raise InputError("--data needs a dataset, an image file or a folder")
     component = registry.component(
         "design", ":".join([spec, *(p for p in pairs if p not in options)])
     )
