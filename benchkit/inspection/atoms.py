@@ -36,6 +36,15 @@ class Atoms:
         """Return at most `most` of the positions, from all over their range."""
         return self.positions[_scattered(self.positions.size, most)]
 
+    def weights(self) -> np.ndarray:
+        """Return `counts`, scaled so that those of each stated band add up to its size.
+
+        The atoms that a border changes are not counted, and are a larger share of a coarse band.
+        """
+        labels = _stated_labels(self.frame).astype(np.intp)
+        own = labels[self.positions]
+        return self.counts * np.bincount(labels)[own] / np.bincount(own, self.counts)[own]
+
 
 def _scattered(count: int, most: int) -> np.ndarray:
     """Pick indices by the golden ratio, so as not to alias with a regular layout."""

@@ -38,7 +38,7 @@ def coding_gain(atoms: Atoms) -> CodingGain:
     )
     used = products[:, 0] > 1e-20
     gains = -10 * np.log10(ratio * products[used])
-    isotropic, separable = np.average(gains, axis=0, weights=atoms.counts[used])
+    isotropic, separable = np.average(gains, axis=0, weights=atoms.weights()[used])
     return CodingGain(isotropic, separable, 10 * math.log10(ratio))
 
 
