@@ -14,6 +14,7 @@ from benchkit.frames.properties import dc_leakage
 _GAIN_TOLERANCE = 0.05  # Relative; a wrong factor such as sqrt(2) is far outside it.
 _NOISY_TOLERANCE = 0.15  # The same without an adjoint, when only noise can measure a gain.
 _WORST_BANDS = 8  # Bands whose atoms are measured exactly.
+_FEW_ATOMS = 16  # Noise measures so small a band poorly, so all of its atoms are measured.
 _ATOM_PLACES = (0.38, 0.45, 0.55, 0.62, 0.71)  # Fractions of a band, away from its ends.
 # Root mean square of the log gain about its band's mean. Border atoms alone stay well below.
 _MOST_SPREAD = 0.15
@@ -97,9 +98,14 @@ def _probe_gains(frame: Frame, labels: np.ndarray, gains: np.ndarray, power: np.
 
 
 def _atom_norms(frame: Frame, band: np.ndarray) -> np.ndarray:
+    """Return the norms of some inner atoms and, for a small band, the root mean square of all."""
     members = np.flatnonzero(band)
     places = members[(np.array(_ATOM_PLACES) * members.size).astype(int)]
-    return np.array([np.linalg.norm(atom_at(frame, place)) for place in places])
+    norms = [np.linalg.norm(atom_at(frame, place)) for place in places]
+    if members.size <= _FEW_ATOMS:
+        powers = [np.linalg.norm(atom_at(frame, member)) ** 2 for member in members.tolist()]
+        norms.append(np.sqrt(np.mean(powers)))
+    return np.array(norms)
 
 
 def _probe_lowpass(frame: Frame) -> None:

@@ -28,13 +28,13 @@ def design_learnt(
     steps
         Steps of gradient descent. The time is proportional: about 11 minutes for the default.
     stages
-        Stages of the lattice. Each widens the atoms by 4 pixels, and costs 64 multiplications
+        Stages of the lattice. Each widens the atoms by 4 pixels, and costs 62 multiplications
         a pixel.
     seed
         Seeds the starting point, the patches and their degradations.
     """
     from rich.console import Console
-    from rich.progress import track
+    from rich.progress import Progress
     from threadpoolctl import threadpool_limits
 
     from .training.trainer import Trainer
@@ -42,14 +42,15 @@ def design_learnt(
     if not isinstance(data, benchkit.Dataset) or not data.images:
         raise benchkit.InputError("data must be a benchkit.Dataset that holds an image")
     images = [_pixels(name, source) for name, source in data.images.items()]
-    bar = track(
-        range(steps), "Training", console=Console(stderr=True), disable=not sys.stderr.isatty()
-    )
-    with threadpool_limits(1):  # The matrices are small, and threads could reorder their sums.
+    progress = Progress(console=Console(stderr=True), disable=not sys.stderr.isatty())
+    # The matrices are small, and threads could reorder their sums.
+    with threadpool_limits(1), progress:
+        bar = progress.add_task("Training", total=steps)  # Shown while the kernels compile, too.
         trainer = Trainer(images, stages, steps, seed)
         before = trainer.denoising_psnr()
-        for step in bar:
+        for step in range(steps):
             trainer.step(step)
+            progress.advance(bar)
         after = trainer.denoising_psnr()
     summary = (
         f"Lattice of {stages} stages, trained on {len(images)} image(s) in {steps} step(s)\n"

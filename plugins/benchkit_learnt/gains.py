@@ -7,6 +7,7 @@ from .levels import Level, StageMatrices, Tree
 
 _TILES = 4, 8  # One canvas holds the atoms of all 32 slots, side by side.
 _MOST_PROBES = 16  # Syntheses for each channel: a choice, which bounds the time.
+_MOST_PIXELS_PROBED = 128 * 128  # Likewise.
 
 
 class AtomSheet:
@@ -57,14 +58,16 @@ def noise_powers(atoms: np.ndarray, levels: int) -> np.ndarray:
 def tree_powers(tree: Tree) -> np.ndarray:
     """Return `noise_powers`, but the mean with borders at a level where every atom meets one.
 
-    What the borders do to such a level is measured on it and the level above alone.
+    In a small image, such a level is measured through all the levels above it. In a large one, what
+    the borders do to it is estimated from it and the level above alone.
     """
     matrices = tree.levels[0].matrices
     inner = noise_powers(AtomSheet(matrices).atoms().astype(float), len(tree.levels))
-    powers = inner.copy()
+    powers, shifted_stages = inner.copy(), matrices.stages // 2
+    is_small = STRIDE**2 * tree.levels[0].lowpass.size <= _MOST_PIXELS_PROBED
     for number, level in enumerate(tree.levels):
-        if min(level.grid) < matrices.stages:
-            above = min(number, 1)
+        if min(level.grid) <= 2 * shifted_stages:  # Each reaches one group further in.
+            above = number if is_small else min(number, 1)
             shape = tuple(STRIDE * side for side in tree.levels[number - above].grid)
             found = _mean_powers(Tree(matrices, shape, above + 1), shape)
             powers[number, : DETAILS + 1] *= found / inner[above, : DETAILS + 1]

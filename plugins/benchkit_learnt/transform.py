@@ -86,7 +86,7 @@ def learnt(
     coefficients: Literal["auto", "real", "complex"] = "auto",
     bank: Path | None = None,
 ) -> benchkit.Transform:
-    """Parseval lattice learnt from photographs: stride 4, 31 channels, redundancy below 2.
+    """Parseval lattice learnt from photographs: stride 4, 31 channels, redundancy at most 2.
 
     Parameters
     ----------

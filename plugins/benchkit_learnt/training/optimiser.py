@@ -5,8 +5,8 @@ import numpy as np
 from ..lattice import DETAILS, SLOTS, Lattice, bases, nearest_orthonormal, places
 from ..levels import StageMatrices
 
-# All chosen on the tuning images.
-_MOMENTUM, _MEMORY = 0.93, 0.98
+# All found by trial. docs/learnt.md says on which images.
+_MOMENTUM, _MEMORY = 0.93, 0.98  # Adam's beta_1 and beta_2.
 _BASIS_EVERY, _LARGEST_STEP = 20, 2.0
 _WARM_UP, _FALLING_SHARE, _LAST_SHARE = 30, 0.7, 0.01
 _TINY = 1e-12

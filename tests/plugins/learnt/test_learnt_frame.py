@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 import benchkit
+from benchkit.checks.bands import probe_bands
 from benchkit.components.registry import Registry
+from benchkit.frames.bands.inference import atom_at
+from benchkit.inspection.atoms import Atoms, distinct_atoms
+from benchkit.inspection.coding_gain import coding_gain
 from benchkit_learnt import levels as levels_module
 from benchkit_learnt.bank_files import SHIPPED_BANK, bank_data, load_bank
 from benchkit_learnt.transform import LearntFrame
@@ -99,12 +103,31 @@ def test_the_stated_gains_are_the_norms_of_inner_atoms(random_lattice, parts):
         assert frame.bands.gains[band] ** 2 == pytest.approx(power, rel=1e-9)
 
 
-def test_a_level_that_is_all_border_states_its_own_gains():
-    frame = benchkit.frame("learnt:levels=2", (32, 32))
-    labels, image = frame.bands.labels, np.eye(1024).reshape(-1, 32, 32)
-    powers = sum(frame.forward(impulse) ** 2 for impulse in image)
-    exact = np.sqrt(np.bincount(labels, powers) / np.bincount(labels))
-    np.testing.assert_allclose(frame.bands.gains[30:], exact[30:], rtol=1e-9)
+@pytest.mark.parametrize(("levels", "shape"), [(2, (32, 32)), (3, (64, 128))])
+def test_a_level_that_is_all_border_states_its_own_gains(levels, shape):
+    frame = benchkit.frame(f"learnt:levels={levels}", shape)
+    for band in range(30 * (levels - 1), 30 * levels + 1):
+        members = np.flatnonzero(frame.bands.labels == band)
+        power = np.mean([(atom_at(frame, member) ** 2).sum() for member in members])
+        assert frame.bands.gains[band] ** 2 == pytest.approx(power, rel=1e-9)
+
+
+@pytest.mark.parametrize("stages", [2, 12])
+def test_the_gains_of_any_bank_pass_their_check(random_lattice, stages):
+    frame = benchkit.frame(LearntFrame(random_lattice(stages), 3, False), (128, 128))
+    assert probe_bands(frame).startswith("91 stated")
+
+
+def test_the_coding_gain_weighs_each_level_by_its_number_of_coefficients(random_lattice):
+    transform = LearntFrame(random_lattice(2), 2, False)
+    frame = benchkit.frame(transform, (128, 128))
+    sizes = np.bincount(frame.bands.labels)
+    middles = [
+        np.flatnonzero(frame.bands.labels == band)[(size + round(size**0.5)) // 2]
+        for band, size in enumerate(sizes)
+    ]
+    expected = coding_gain(Atoms(frame, np.array(middles), sizes, is_sample=False))
+    np.testing.assert_allclose(coding_gain(distinct_atoms(transform, None)), expected, atol=1e-3)
 
 
 def test_an_array_of_another_shape_never_reaches_the_kernels():

@@ -7,6 +7,7 @@ import pytest
 
 import benchkit
 from benchkit_learnt.design import design_learnt
+from benchkit_learnt.lattice import places
 from benchkit_learnt.levels import StageMatrices
 from benchkit_learnt.training.optimiser import Optimiser
 from benchkit_learnt.training.patch_frame import PatchFrame
@@ -36,7 +37,10 @@ def test_a_gradient_is_the_finite_difference(random_lattice, task):
 
     loss()
     skew = optimiser.skew_gradient(frame.gradient)
-    angles = rng.standard_normal(skew.shape) * (skew != 0)
+    angles = np.zeros(skew.shape)
+    for angle, place in zip(angles, places(2), strict=True):  # Every matrix, those at borders too.
+        size = place.free_shape[1]
+        angle[:size, :size] = rng.standard_normal((size, size))
     angles = 1e-8 * (angles - angles.mT)
     optimiser.rotate(angles)
     ahead = loss()
@@ -47,10 +51,11 @@ def test_a_gradient_is_the_finite_difference(random_lattice, task):
 @pytest.mark.parametrize(("levels", "is_complex"), [(1, True), (2, False)])
 @pytest.mark.parametrize("solver", ["wiener", "wiener-loop"])
 def test_the_trained_wiener_solvers_are_the_real_ones(random_lattice, solver, levels, is_complex):
+    patch = drawn_patch(48, np.random.default_rng(0)).astype(float)  # With inner atoms at level 2.
     lattice, tape = random_lattice(2), Tape()
-    frame = PatchFrame(StageMatrices(2, lattice.matrices(), float), len(PATCH))
+    frame = PatchFrame(StageMatrices(2, lattice.matrices(), float), len(patch))
     taped = TapedSolvers(frame, tape, frame.noise_powers(tape), is_complex)
-    observation = benchkit.degrade(PATCH, "noise" if solver == "wiener" else "inpaint")
+    observation = benchkit.degrade(patch, "noise" if solver == "wiener" else "inpaint")
     if solver == "wiener":
         ours = taped.wiener(observation, 2.0)
     else:
@@ -94,3 +99,4 @@ def test_bad_data_gets_one_line(cli, tmp_path):
     outcome = cli("design", "learnt", "--data", tmp_path / "thin.npy")
     assert "has 3x90 pixels; training needs at least 8x8" in outcome.err
     assert "is no file, folder or dataset" in cli("design", "learnt:data=nowhere").err
+    assert "--data needs a dataset" in cli("design", "learnt", "--data").err
