@@ -10,6 +10,7 @@ import numpy as np
 
 from benchkit.frames.block.bank import BlockBank
 from benchkit.kernels.buffers import LINE_BYTES, PerThread, read_only, round_up
+from benchkit.kernels.pickling import RebuiltWhenCopied
 
 _TILE_BYTES = 8192  # So that several tiles fit in a first-level cache.
 _LEAST_TILE_ROW_BYTES = 512  # Eight cache lines.
@@ -41,7 +42,7 @@ class Terms:
         return len(self.mixing) == 1 and bool((self.mixing == 1).all())
 
 
-class TiledStage:
+class TiledStage(RebuiltWhenCopied):
     """Any terms, or their transpose, on `kernels.transform_strips`.
 
     The matrices, weights and tiles share one working array, into which the kernel gets offsets. The
@@ -83,7 +84,7 @@ class TiledStage:
         self._kernel(start, stop, read_only(source), target, work, self._sides, self._plan)
 
 
-class FoldedStage:
+class FoldedStage(RebuiltWhenCopied):
     """One real square matrix or two mixed ones, on `small_blocks` or `large_blocks`."""
 
     leaves_means = False

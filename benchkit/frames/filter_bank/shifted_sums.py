@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchkit.kernels.buffers import aligned_empty, read_only, round_up
+from benchkit.kernels.buffers import LINE_BYTES, aligned_empty, read_only, round_up
 from benchkit.kernels.emitter import Emitter, Value, emitted_kernel
+from benchkit.kernels.pickling import RebuiltWhenCopied
 from benchkit.kernels.simd import VECTOR_BYTES
 
 # Outputs that are summed at once, two vectors of each: 12 sums fit in the 16 registers of AVX2.
 _GROUP_SIZES = (6, 5)
 _AHEAD_BYTES = 512  # How far ahead each row is prefetched; tuned by timing.
-LEAST_ROW_BYTES = 2 * VECTOR_BYTES
+LEAST_ROW_BYTES = 2 * LINE_BYTES  # Two of the widest vectors, so that it holds on any processor.
 
 
 class Shifts(NamedTuple):
@@ -26,7 +27,7 @@ class Shifts(NamedTuple):
     stride: int
 
 
-class ShiftedSums:
+class ShiftedSums(RebuiltWhenCopied):
     """``target[outputs[k] + j] = sum_t weights[k, t] source[inputs[t] + j]``, for j below `width`.
 
     That is done `steps` times. With `is_added`, the sums are added to the target, and the outputs

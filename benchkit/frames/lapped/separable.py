@@ -11,6 +11,7 @@ from scipy import sparse
 
 from benchkit.frames.lapped import kernels
 from benchkit.kernels.buffers import PerThread, read_only, round_up
+from benchkit.kernels.pickling import RebuiltWhenCopied
 from benchkit.kernels.simd import VECTOR_BYTES
 from benchkit.kernels.threads import spread
 
@@ -53,7 +54,7 @@ class _Sizes(NamedTuple):
     transposed: int  # One tree's transposed strip.
 
 
-class Separable:
+class Separable(RebuiltWhenCopied):
     """The map ``vertical @ X @ horizontal.T`` of one tree, or the sum and difference of two.
 
     Each axis has one factor for each tree, with cores of one shape. Images are C-contiguous stacks:

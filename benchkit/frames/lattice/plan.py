@@ -11,6 +11,7 @@ from benchkit.frames.lattice import codegen
 from benchkit.frames.lattice.bank import COLUMNS, ROWS, LatticeBank, Pair, Rotation
 from benchkit.frames.lattice.kernels import lattice_kernel
 from benchkit.kernels.buffers import PerThread, read_only
+from benchkit.kernels.pickling import RebuiltWhenCopied
 from benchkit.kernels.simd import VECTOR_BYTES
 from benchkit.kernels.threads import spread, threads_for
 
@@ -113,7 +114,7 @@ def _program(
     return np.array(steps, np.intp), np.array(entries), lags, memory
 
 
-class LatticePlan:
+class LatticePlan(RebuiltWhenCopied):
     """Analysis, or if `backward` synthesis, by a tree whose levels have bands of `shapes`."""
 
     def __init__(
