@@ -5,6 +5,7 @@ the same for every function that it reaches, in any file.
 """
 
 import builtins
+import collections
 import dis
 import enum
 import functools
@@ -32,6 +33,7 @@ _READERS = (open, eval, exec, globals, __import__, np.load, np.loadtxt, np.fromf
 _READER_IDS = frozenset(map(id, _READERS))
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
 _CLASS_BOOKKEEPING = ("__dict__", "__weakref__", "__annotations__", "__slotnames__", "_abc_impl")
+_NAMED_TUPLE_MEMBERS = frozenset(vars(collections.namedtuple("Empty", ())))
 _SIMD = f"{__package__}.simd"
 # Its operators and data model reach kernels through numba's registries, not by name.
 _SIMD_SOURCE = Path(__file__).with_name("simd.py").read_bytes()
@@ -117,11 +119,15 @@ class Dependencies:
         source = _SIMD_SOURCE if thing.__module__ == _SIMD else None
         if isinstance(thing, FunctionType):
             return source, self._function_contents(thing)
-        if source or issubclass(thing, tuple):
-            return source, thing.__module__, thing.__name__, _fields_of(thing)
+        if source:
+            return source, thing.__module__, thing.__name__
         if issubclass(thing, enum.Enum):
             return thing.__module__, thing.__name__, [(each.name, each.value) for each in thing]
         members = {k: v for k, v in vars(thing).items() if k not in _CLASS_BOOKKEEPING}
+        if issubclass(thing, tuple):
+            generated = _NAMED_TUPLE_MEMBERS.union(getattr(thing, "_fields", ()))
+            written = {k: v for k, v in members.items() if k not in generated}
+            return thing.__module__, thing.__name__, _fields_of(thing), thing.__bases__, written
         return thing.__bases__, members
 
     def _function_contents(self, function: FunctionType) -> Any:

@@ -18,8 +18,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from benchkit.kernels.compiler import kernel
+from benchkit.kernels.simd import emit_prefetch
 
-_READ, _SECOND_LEVEL, _DATA = 0, 2, 1  # llvm.prefetch's codes for access, locality and cache.
 _PAGE_BYTES = 4096
 
 
@@ -129,11 +129,7 @@ class Emitter:
 
     def prefetch(self, pointer: Value) -> None:
         """Start loading the cache line at a pointer, which may lie beyond any array."""
-        values = [self.builder.bitcast(pointer.value, cgutils.voidptr_t)]
-        values += map(cgutils.int32_t, (_READ, _SECOND_LEVEL, _DATA))
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        self.builder.call(function, values)
+        emit_prefetch(self.builder, self.builder.bitcast(pointer.value, cgutils.voidptr_t))
 
     def loop(self, start: Value | int, stop: Value | int, step: Value | int = 1) -> Iterator[Value]:
         """Make the body of a ``for`` statement a loop of the kernel."""

@@ -2,8 +2,8 @@
 
 numba's own vectoriser does not block short matrix products over registers. A vector here has
 `VECTOR_BYTES`, which follows the processor: 64 with AVX-512, and else 32. A kernel must work with
-both, or take its vectors from `of_width`. Arrays are C-contiguous and indexed as if flat; nothing
-checks bounds. Vectors take ``+``, ``-``, ``*``.
+both. Arrays are C-contiguous and indexed as if flat; nothing checks bounds. Vectors take ``+``,
+``-``, ``*``.
 
 To compile for AVX2 on a newer processor, set ``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=``. The
 name alone leaves AVX-512 on.
@@ -29,9 +29,9 @@ _READ, _SECOND_LEVEL, _DATA = 0, 2, 1  # llvm.prefetch's codes for access, local
 class Vector(types.Type):
     """The numba type of a vector of one floating-point type."""
 
-    def __init__(self, dtype: Any, size: int = VECTOR_BYTES) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        self.lanes = size * 8 // dtype.bitwidth
+        self.lanes = VECTOR_BYTES * 8 // dtype.bitwidth
         super().__init__(f"Vector({self.lanes} x {dtype})")
 
 
@@ -42,10 +42,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    vector = context.get_value_type(Vector(array.dtype))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
@@ -54,73 +55,61 @@ def _indices(values: Any) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), values)
 
 
-def of_width(size: int) -> tuple[Any, Any, Any, Any]:
-    """Return `lanes`, `load`, `splat` and `zero` for vectors of `size` bytes on any processor.
+@intrinsic
+def lanes(typing: Any, array: Any) -> Any:
+    """Return how many of an array's elements fill a vector, as a compile-time constant."""
 
-    The other functions take vectors of any width. LLVM splits those that exceed a register.
-    """
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.intp, Vector(array.dtype).lanes)
 
-    @intrinsic
-    def lanes(typing: Any, array: Any) -> Any:
-        """Return how many of an array's elements fill a vector, as a compile-time constant."""
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return context.get_constant(types.intp, Vector(array.dtype, size).lanes)
-
-        return types.intp(array), emit
-
-    @intrinsic
-    def load(typing: Any, array: Any, index: Any) -> Any:
-        """Return the vector that starts at a flat index."""
-        result = Vector(array.dtype, size)
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = context.get_value_type(result)
-            return builder.load(_address(context, builder, signature, arguments, vector), align=4)
-
-        return result(array, index), emit
-
-    @intrinsic
-    def splat(typing: Any, array: Any, index: Any) -> Any:
-        """Return a vector that holds the element at a flat index in every lane."""
-        result = Vector(array.dtype, size)
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = context.get_value_type(result)
-            value = builder.load(_address(context, builder, signature, arguments, vector.element))
-            first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, _indices([0] * result.lanes))
-
-        return result(array, index), emit
-
-    @intrinsic
-    def zero(typing: Any, array: Any) -> Any:
-        """Return a vector of zeros of an array's type."""
-        result = Vector(array.dtype, size)
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return context.get_value_type(result)(None)
-
-        return result(array), emit
-
-    return lanes, load, splat, zero
+    return types.intp(array), emit
 
 
-lanes, load, splat, zero = of_width(VECTOR_BYTES)
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Return the vector that starts at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return Vector(array.dtype)(array, index), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector from a flat index on."""
-    if not isinstance(vector, Vector) or vector.dtype != array.dtype:
-        return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _address(context, builder, signature, arguments, arguments[2].type)
-        builder.store(arguments[2], place, align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, index, vector), emit
+    return types.none(array, index, Vector(array.dtype)), emit
+
+
+@intrinsic
+def splat(typing: Any, array: Any, index: Any) -> Any:
+    """Return a vector that holds the element at a flat index in every lane."""
+    result = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(result)
+        address = _address(context, builder, signature, arguments)
+        value = builder.load(builder.bitcast(address, vector.element.as_pointer()))
+        first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _indices([0] * result.lanes))
+
+    return result(array, index), emit
+
+
+@intrinsic
+def zero(typing: Any, array: Any) -> Any:
+    """Return a vector of zeros of an array's type."""
+    result = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_value_type(result)(None)
+
+    return result(array), emit
 
 
 @intrinsic
@@ -149,6 +138,13 @@ def address(typing: Any, array: Any, index: Any) -> Any:
     return types.intp(array, types.intp), emit
 
 
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    """Emit the instruction that starts loading the cache line at a pointer to bytes."""
+    values = [pointer, *map(cgutils.int32_t, (_READ, _SECOND_LEVEL, _DATA))]
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values)
+
+
 @intrinsic
 def prefetch(typing: Any, location: Any) -> Any:
     """Start loading the cache line at an address, which may lie beyond any array.
@@ -157,12 +153,7 @@ def prefetch(typing: Any, location: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [builder.inttoptr(arguments[0], cgutils.voidptr_t)]
-        values += map(cgutils.int32_t, (_READ, _SECOND_LEVEL, _DATA))
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values
-        )
+        emit_prefetch(builder, builder.inttoptr(arguments[0], cgutils.voidptr_t))
         return context.get_dummy_value()
 
     return types.none(types.intp), emit

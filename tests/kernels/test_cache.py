@@ -14,7 +14,7 @@ from benchkit.components.plugin_files import import_file
 from benchkit.kernels.dependencies import Dependencies, UnknownDependency
 
 HEAD = """
-import collections, enum, numba, numba.extending, numpy as np, benchkit
+import collections, enum, typing, numba, numba.extending, numpy as np, benchkit
 from pathlib import Path
 TABLE = np.load(Path(__file__).with_name("table.npy"))
 """
@@ -39,6 +39,9 @@ CACHED = {
     "scalar defined later": READ.format("", "LATE") + "LATE = float(TABLE[0])",
     "nested tuple": "T = (1, (TABLE, 2))\n" + READ.format("", "T[1][0][0]"),
     "named tuple": "T = collections.namedtuple('T', 'a')(TABLE[0])\n" + READ.format("", "T.a"),
+    "method of a named tuple": "class T(typing.NamedTuple):\n    def get(self): return TABLE[0]\n"
+    "def stub(): ...\n@numba.extending.overload(stub)\n"
+    "def _():\n    t = T().get()\n    return lambda: t\n" + READ.format("", "stub()"),
     "default": READ.format("x=float(TABLE[0])", "x"),
     "closure": "def make(t): return benchkit.kernel(lambda: t[0])\nread = make(TABLE)",
     "comprehension": READ.format("", "[TABLE[i] for i in range(1)][0]"),

@@ -87,7 +87,8 @@ class Correlation:
         self._sums_rows = stride[1] == 1 and is_wide
         row = taps * self.layout[2]
         self._strip = max(_STRIP_BYTES // (row * self.dtype.itemsize), 1)
-        self._patches = np.empty(self._strip * row if self._spectra is None else 0, dtype)
+        has_patches = self._spectra is None and not self._sums_rows
+        self._patches = np.empty(self._strip * row if has_patches else 0, dtype)
         self._samples = tuple(
             slice(0, side, step) for side, step in zip(shape, stride, strict=True)
         )
