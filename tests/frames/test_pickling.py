@@ -23,12 +23,12 @@ def test_no_kernel_is_pickled_with_a_frame(transform):
 
 
 @pytest.mark.parametrize(
-    ("spec", "module"), [("csmlt:block=4", "lapped.separable"), ("nsolt", "lattice.plan")]
+    ("spec", "module"), [("csmlt", "lapped.separable"), ("nsolt:levels=1", "lattice.plan")]
 )
-def test_a_plan_for_narrower_vectors_is_laid_out_again(monkeypatch, spec, module):
-    frame = benchkit.frame(spec, IMAGE.shape)
-    with monkeypatch.context() as patch:  # Binding lays out the work, but runs no kernel.
-        patch.setattr(f"benchkit.frames.{module}.VECTOR_BYTES", 8)
+def test_a_pickle_does_not_depend_on_the_width_of_vectors(monkeypatch, spec, module):
+    frame, pickles = benchkit.frame(spec, IMAGE.shape), set()
+    for width in (32, 64):  # Binding lays out the work, but runs no kernel.
+        monkeypatch.setattr(f"benchkit.frames.{module}.VECTOR_BYTES", width)
         bound = _bind(frame._unbound, frame.shape, frame.transform.boundary, frame.dtype)
-        pickled = pickle.dumps(bound)
-    np.testing.assert_array_equal(pickle.loads(pickled).forward(IMAGE), frame.forward(IMAGE))
+        pickles.add(pickle.dumps(bound))
+    assert len(pickles) == 1
