@@ -11,8 +11,9 @@ AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= OPENBLAS_CORETYPE=Haswell
 run: $(VENV)/.has-base
 	$(BIN)/benchkit run standard -t walsh --plugin examples/walsh.py --out out
 
+# Three processes keep two cores busy: tests often wait for a worker or for a kernel to compile.
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist loadfile --benchmark-disable
+	$(BIN)/pytest -n 3 --dist loadfile --benchmark-disable
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
