@@ -35,7 +35,8 @@ class Value:
             operand = other.value if isinstance(other, Value) else kind(other)
             result = getattr(builder, f"f{instruction}")(self.value, operand, flags=["contract"])
         elif isinstance(kind, ir.PointerType):
-            assert instruction == "add"
+            if instruction != "add":  # No assert: once pytest has rewritten one, it has no digest.
+                raise TypeError("a pointer can only be added to")
             result = builder.gep(self.value, [_raw(other)])
         else:
             result = getattr(builder, instruction)(self.value, _raw(other))

@@ -193,3 +193,10 @@ def test_every_bundled_kernel_has_the_same_digest_in_any_process(pytestconfig):
     forwards = digests(names)
     assert len(forwards) > len(names) > 5
     assert forwards == digests(names[::-1])
+
+
+def test_an_emitted_kernel_has_a_digest_under_pytest_too():
+    from benchkit.kernels.emitter import emitted_kernel
+
+    digests = {Dependencies(emitted_kernel(abs, (), lanes)).digest for lanes in (4, 8)}
+    assert len(digests) == 2
